@@ -1,0 +1,176 @@
+//! An immutable set of rows, sorted in one order of its columns and grouped by the first, the *key*.
+//!
+//! `keys` is strictly ascending. Group `g` has rows `starts[g]..starts[g + 1]` and is never empty. `rest` holds each
+//! row without its key, strictly ascending within a group. A pair therefore takes four bytes.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use smallvec::SmallVec;
+
+use super::rows;
+use crate::term::Id;
+
+/// Columns of a relation, in the order in which a trie sorts them.
+pub type Order = SmallVec<[usize; 4]>;
+pub type Row = SmallVec<[Id; 8]>;
+
+#[derive(Debug)]
+pub struct Trie {
+    pub(super) order: Order,
+    pub(super) groups: Groups,
+    directory: OnceLock<Directory>,
+}
+
+/// The contents of a trie, or of a piece of one.
+#[derive(Clone, Debug)]
+pub struct Groups {
+    pub keys: Vec<Id>,
+    pub starts: Vec<u32>,
+    pub rest: Vec<Id>,
+}
+
+impl Default for Groups {
+    fn default() -> Self {
+        Self { keys: Vec::new(), starts: vec![0], rest: Vec::new() }
+    }
+}
+
+impl Groups {
+    pub fn len(&self) -> usize {
+        self.starts[self.keys.len()] as usize
+    }
+
+    /// Ends a group of `rows` rows, whose other columns are already in `rest`.
+    #[inline]
+    pub fn close(&mut self, key: Id, rows: usize) {
+        if rows > 0 {
+            self.starts.push((self.len() + rows) as u32);
+            self.keys.push(key);
+        }
+    }
+
+    #[inline]
+    pub fn rows(&self, group: usize) -> Range<usize> {
+        self.starts[group] as usize..self.starts[group + 1] as usize
+    }
+}
+
+/// Finds a key without searching all of them. Built when first needed.
+#[derive(Debug)]
+struct Directory {
+    first: Id,
+    /// With no shift, `slots` gives the first row of each id. Otherwise it gives the first group of each range of
+    /// `2^shift` ids.
+    shift: u32,
+    slots: Vec<u32>,
+}
+
+impl Directory {
+    fn new(groups: &Groups) -> Self {
+        let first = groups.keys.first().copied().unwrap_or(0);
+        let span = groups.keys.last().map_or(0, |last| (last - first) as usize + 1);
+        let is_dense = span <= 4 * groups.keys.len() + groups.len();
+        let shift = if is_dense { 0 } else { (span / groups.keys.len()).ilog2() };
+        let mut slots = Vec::with_capacity((span >> shift) + 2);
+        for (group, key) in groups.keys.iter().enumerate() {
+            let target = if is_dense { groups.starts[group] } else { group as u32 };
+            slots.resize(((key - first) >> shift) as usize + 1, target);
+        }
+        slots.push(if is_dense { groups.len() } else { groups.keys.len() } as u32);
+        Self { first, shift, slots }
+    }
+}
+
+impl Trie {
+    pub(super) fn new(order: Order, groups: Groups) -> Self {
+        Self { order, groups, directory: OnceLock::new() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.groups.len()
+    }
+
+    pub fn keys(&self) -> &[Id] {
+        &self.groups.keys
+    }
+
+    /// Columns besides the key.
+    #[inline]
+    pub(super) fn width(&self) -> usize {
+        self.order.len() - 1
+    }
+
+    #[inline]
+    pub(super) fn rest(&self, rows: Range<usize>) -> &[Id] {
+        &self.groups.rest[rows.start * self.width()..rows.end * self.width()]
+    }
+
+    #[inline(always)]
+    pub(super) fn rows_of(&self, key: Id) -> Range<usize> {
+        let directory = self.directory.get_or_init(|| Directory::new(&self.groups));
+        let slot = (key.wrapping_sub(directory.first) >> directory.shift) as usize;
+        let Some(&[from, to]) = directory.slots.get(slot..slot + 2) else { return 0..0 };
+        let (from, to) = (from as usize, to as usize);
+        if directory.shift == 0 {
+            return from..to;
+        }
+        self.groups.keys[from..to].binary_search(&key).map_or(0..0, |offset| self.groups.rows(from + offset))
+    }
+
+    /// Whether look-ups are likely to miss the processor's cache.
+    pub(super) fn is_large(&self) -> bool {
+        self.len() >= if cfg!(test) { 8 } else { 1 << 17 }
+    }
+
+    /// Replaces each id by the first that follows it as a key. These loads do not wait for each other, as those of a
+    /// join do, so calling this shortly before a join fetches its rows into the cache many at a time.
+    #[inline]
+    pub(super) fn look_ahead(&self, ids: &mut [Id]) {
+        let Some(last) = self.groups.rest.len().checked_sub(1) else { return };
+        ids.iter_mut().for_each(|id| *id = (self.rows_of(*id).start * self.width()).min(last) as Id);
+        ids.iter_mut().for_each(|id| *id = self.groups.rest[*id as usize]);
+        std::hint::black_box(ids);
+    }
+
+    /// The rows that start with `prefix`, which is in this trie's order.
+    #[inline]
+    pub fn matching(&self, prefix: &[Id]) -> Range<usize> {
+        let Some((&key, more)) = prefix.split_first() else { return 0..self.len() };
+        let group = self.rows_of(key);
+        if more.is_empty() || group.is_empty() {
+            return group;
+        }
+        let (rest, width) = (self.rest(group.clone()), self.width());
+        if width == 1 {
+            return rest.binary_search(&more[0]).map_or(0..0, |at| group.start + at..group.start + at + 1);
+        }
+        let from = rows::partition_point(rest, width, |row| &row[..more.len()] < more);
+        let count = rows::partition_point(&rest[from * width..], width, |row| row.starts_with(more));
+        group.start + from..group.start + from + count
+    }
+
+    /// Calls `visit` with the key and the rest of each of `rows` until it returns true, and says whether it did.
+    #[inline]
+    pub(super) fn any(&self, rows: Range<usize>, mut visit: impl FnMut(Id, &[Id]) -> bool) -> bool {
+        let (groups, width) = (&self.groups, self.width());
+        let mut group = groups.starts.partition_point(|&start| start as usize <= rows.start) - 1;
+        rows.into_iter().any(|row| {
+            group += usize::from(groups.starts[group + 1] as usize == row);
+            visit(groups.keys[group], &groups.rest[row * width..][..width])
+        })
+    }
+
+    /// Calls `visit` with each of `rows`, its columns in the relation's own order.
+    #[inline]
+    pub fn for_each(&self, rows: Range<usize>, mut visit: impl FnMut(&[Id])) {
+        let mut row = Row::from_elem(0, self.order.len());
+        let (row, order) = (&mut row[..], &self.order[..]);
+        self.any(rows, |key, rest| {
+            row[order[0]] = key;
+            order[1..].iter().zip(rest).for_each(|(&column, &id)| row[column] = id);
+            visit(row);
+            false
+        });
+    }
+}

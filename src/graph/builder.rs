@@ -1,0 +1,192 @@
+//! The options of a graph, and opening it.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::{Graph, Key, rdf_file};
+use crate::engine::{Limits, Tuning};
+use crate::error::{Error, Result};
+use crate::mapping::{Mapping, Vocabulary};
+use crate::report::Report;
+use crate::rule::{Program, RuleSource, Scope};
+use crate::schema::{Schema, Selection};
+use crate::term::Dictionary;
+use crate::{ontology, source};
+
+const MOST_THREADS: usize = 1024;
+/// Room for the deepest expression and the longest body, also in a debug build.
+const STACK_BYTES: usize = 32 << 20;
+
+/// Says how to open a [`Graph`]. Each method matches the command-line option of the same name.
+#[derive(Clone)]
+#[must_use]
+pub struct Builder {
+    source: OsString,
+    base: String,
+    rules: Vec<RuleSource>,
+    with: Vec<PathBuf>,
+    with_ontology: bool,
+    selection: Selection,
+    threads: Option<usize>,
+    limits: Limits,
+}
+
+impl Graph {
+    /// Starts from a source: the path of a SQLite file or of a `.sql` script.
+    pub fn builder(source: impl Into<OsString>) -> Builder {
+        Builder {
+            source: source.into(),
+            base: "http://example.com/base/".into(),
+            rules: Vec::new(),
+            with: Vec::new(),
+            with_ontology: false,
+            selection: Selection::default(),
+            threads: None,
+            limits: Limits::default(),
+        }
+    }
+}
+
+impl Builder {
+    /// What the IRIs of classes, properties and rows start with. The default is `http://example.com/base/`.
+    pub fn base(self, iri: impl Into<String>) -> Self {
+        Self { base: iri.into(), ..self }
+    }
+
+    /// Adds a rule file.
+    pub fn rules(mut self, file: impl Into<PathBuf>) -> Self {
+        self.rules.push(RuleSource::File(file.into()));
+        self
+    }
+
+    /// Adds rules that are in memory, as if from a file called `name`.
+    pub fn rules_text(mut self, name: impl Into<String>, text: impl Into<String>) -> Self {
+        self.rules.push(RuleSource::Text(name.into(), text.into()));
+        self
+    }
+
+    /// Adds the triples of an RDF file to the graph.
+    pub fn with(mut self, file: impl Into<PathBuf>) -> Self {
+        self.with.push(file.into());
+        self
+    }
+
+    /// Makes the schema's ontology part of the graph, so that rules read it and it is written with the data.
+    pub fn with_ontology(self, with_ontology: bool) -> Self {
+        Self { with_ontology, ..self }
+    }
+
+    /// Keeps only the tables, or the `table.column`s, that match this glob or another included one.
+    pub fn include(mut self, glob: impl Into<String>) -> Self {
+        self.selection.include.push(glob.into());
+        self
+    }
+
+    /// Leaves out the tables, or the `table.column`s, that match this glob.
+    pub fn exclude(mut self, glob: impl Into<String>) -> Self {
+        self.selection.exclude.push(glob.into());
+        self
+    }
+
+    /// Maps views too.
+    pub fn views(mut self, views: bool) -> Self {
+        self.selection.views = views;
+        self
+    }
+
+    /// The number of threads, from 1 to 1024. The default is one for each core.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
+    }
+
+    /// Stops a job whose rules derive more facts than this.
+    pub fn max_facts(mut self, facts: u64) -> Self {
+        self.limits.facts = Some(facts);
+        self
+    }
+
+    /// Stops a job whose derived facts and terms take more bytes than this. The default is a third of the machine's.
+    pub fn max_memory(mut self, bytes: u64) -> Self {
+        self.limits.memory = Some(bytes);
+        self
+    }
+
+    /// Takes a snapshot of the source, reads its schema, and checks the rules against it.
+    pub fn open(&self) -> Result<Graph> {
+        let count = self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+        if !(1..=MOST_THREADS).contains(&count) {
+            return Err(Error::input(format!("the number of threads must be from 1 to {MOST_THREADS}, not {count}")));
+        }
+        let threads = rayon::ThreadPoolBuilder::new().num_threads(count).stack_size(STACK_BYTES).build();
+        let threads = threads.map_err(|cause| Error::limit(format!("cannot start {count} threads: {cause}")))?;
+        let report = Arc::new(Report::default());
+        check_base(&self.base, &report)?;
+        let source = source::open(self.source.as_ref(), count)?;
+        let schema = Schema::new(source.tables(&report)?, &self.selection, &report)?;
+        if schema.tables.is_empty() {
+            report.warn("the source has no tables, or none is selected");
+        }
+        let vocabulary = Vocabulary::new(&schema, &self.base);
+        let mapping = Mapping::from_vocabulary(&schema, &vocabulary);
+        let numbered = mapping.maps.iter().flat_map(|map| &map.terms).filter_map(|term| term.numbered());
+        let dictionary = Dictionary::new(numbered.map(|(prefix, blank, _)| (prefix.to_owned(), blank)));
+        let from_files = threads.install(|| rdf_file::read_all(&self.with, &self.base, &dictionary, &report))?;
+        let ontology = if self.with_ontology { ontology::triples(&schema, &vocabulary) } else { Vec::new() };
+        let partitioned = rdf_file::partition(&ontology, &dictionary);
+        let mut graph = Graph {
+            mapped: index(&mapping, &dictionary),
+            ontology: (ontology, partitioned),
+            program: Program::default(),
+            loaded: Default::default(),
+            limits: self.limits.clone(),
+            tuning: Tuning::default(),
+            source,
+            schema,
+            vocabulary,
+            mapping,
+            dictionary,
+            from_files,
+            report,
+            threads,
+        };
+        graph.program = graph.compile(&self.rules)?;
+        Ok(graph)
+    }
+}
+
+impl Graph {
+    pub(crate) fn compile(&self, rules: &[RuleSource]) -> Result<Program> {
+        self.threads.install(|| {
+            let scope = Scope { schema: &self.schema, base: &self.vocabulary.base, known_iris: &|| self.known_iris() };
+            Program::compile(rules, scope, &self.report)
+        })
+    }
+}
+
+fn check_base(base: &str, report: &Report) -> Result<()> {
+    let refuse = |cause: &dyn std::fmt::Display| Error::input(format!("the base {base:?} cannot start an IRI: {cause}"));
+    if base.contains('#') {
+        return Err(refuse(&"properties add a # of their own, so end it with / instead"));
+    }
+    oxiri::Iri::parse(format!("{base}table/id=1#column")).and(oxiri::Iri::parse(base)).map_err(|cause| refuse(&cause))?;
+    if base.ends_with(char::is_alphanumeric) {
+        report.warn(format!("the base {base} does not end in /, so table names follow it directly"));
+    }
+    Ok(())
+}
+
+fn index(mapping: &Mapping, dictionary: &Dictionary) -> HashMap<Key, Vec<(usize, usize)>> {
+    let mut mapped: HashMap<Key, Vec<_>> = HashMap::default();
+    for (map_index, map) in mapping.maps.iter().enumerate() {
+        for (triple_index, triple) in map.triples.iter().enumerate() {
+            let [_, predicate, object] = triple.terms.map(|term| map.constant(term).map(|term| dictionary.intern(term)));
+            if let Ok(key) = Key::of_triple(predicate, object) {
+                mapped.entry(key).or_default().push((map_index, triple_index));
+            }
+        }
+    }
+    mapped
+}

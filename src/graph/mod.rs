@@ -1,0 +1,95 @@
+//! A source, a mapping and rules: loads what is needed, reasons, and hands out triples.
+
+mod builder;
+mod extract;
+mod load;
+mod lower;
+#[cfg(test)]
+mod random_programs;
+mod rdf_file;
+mod reason;
+mod specialise;
+mod store;
+
+use std::sync::Arc;
+
+pub use builder::Builder;
+use foldhash::HashMap;
+use oxrdf::{Term, Triple};
+use parking_lot::Mutex;
+pub use store::{Key, Store};
+
+use crate::engine::{Limits, Relation, Tuning};
+use crate::mapping::{Mapping, Vocabulary};
+use crate::report::Report;
+use crate::rule::{KnownIris, Program};
+use crate::schema::Schema;
+use crate::source::Source;
+use crate::term::Dictionary;
+
+/// Triples by their class or property.
+pub type Partitioned = HashMap<Key, Relation>;
+
+/// One snapshot of a database, seen as RDF through a mapping, with the rules that extend it.
+///
+/// Opening one reads the schema and checks the rules. Rows are read by the jobs that need them.
+pub struct Graph {
+    pub(crate) source: Box<dyn Source>,
+    pub(crate) schema: Schema,
+    pub(crate) vocabulary: Vocabulary,
+    pub(crate) mapping: Mapping,
+    pub(crate) program: Program,
+    pub(crate) dictionary: Dictionary,
+    /// For each class and property, the table maps and triple maps that give it.
+    pub(crate) mapped: HashMap<Key, Vec<(usize, usize)>>,
+    /// The triples of RDF files.
+    pub(crate) from_files: Partitioned,
+    /// The ontology, if it is part of the graph.
+    pub(crate) ontology: (Vec<Triple>, Partitioned),
+    /// What has been read from the database.
+    pub(crate) loaded: Mutex<Partitioned>,
+    pub(crate) limits: Limits,
+    pub(crate) tuning: Tuning,
+    pub(crate) report: Arc<Report>,
+    pub(crate) threads: rayon::ThreadPool,
+}
+
+impl Graph {
+    /// The totals and warnings of all jobs on this graph so far.
+    pub fn report(&self) -> &Arc<Report> {
+        &self.report
+    }
+
+    /// The classes and properties that can have triples before any rule runs.
+    pub(crate) fn given_keys(&self) -> impl Iterator<Item = &Key> {
+        self.mapped.keys().chain(self.from_files.keys()).chain(self.ontology.1.keys())
+    }
+
+    pub(crate) fn gives(&self, key: &Key) -> bool {
+        self.mapped.contains_key(key) || self.from_files.contains_key(key) || self.ontology.1.contains_key(key)
+    }
+
+    pub(crate) fn known_iris(&self) -> KnownIris {
+        let mut known = KnownIris::default();
+        for key in self.given_keys() {
+            match *key {
+                Key::Class(id) => _ = known.classes.insert(self.dictionary.owned_term(id)),
+                Key::Property(id) => _ = known.properties.insert(self.dictionary.owned_term(id)),
+                _ => {}
+            }
+        }
+        // Vocabularies say what they mean in the objects and subjects of RDFS and OWL properties.
+        let is_schema = |iri: &Term| [crate::term::RDFS, crate::term::OWL].iter().any(|namespace| iri.to_string()[1..].starts_with(namespace));
+        for (key, relation) in self.from_files.iter().chain(&self.ontology.1) {
+            if matches!(*key, Key::Property(id) if is_schema(&self.dictionary.owned_term(id))) {
+                relation.for_each(|row| known.mentioned.extend(row.iter().filter(|&&id| self.dictionary.is_iri(id)).map(|&id| self.dictionary.owned_term(id))));
+            }
+        }
+        known
+    }
+
+    /// The prefixes of the rules, then those of the mapping.
+    pub(crate) fn prefixes(&self) -> Vec<(String, String)> {
+        [&self.program.prefixes[..], &self.mapping.prefixes].concat()
+    }
+}

@@ -1,0 +1,113 @@
+//! Runs a program, stratum by stratum.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use foldhash::HashSet;
+
+use super::lower::Stratum;
+use super::specialise::is_generic;
+use super::{Graph, Store};
+use crate::engine::{Budget, Engine, Limits, Rule};
+use crate::error::Result;
+use crate::expression::Context;
+use crate::rule::Program;
+
+impl Graph {
+    pub(crate) fn engine<'a>(&'a self, limits: &'a Limits) -> Engine<'a> {
+        let context = Context { dictionary: &self.dictionary, base: &self.vocabulary.base, now: oxsdatatypes::DateTime::now() };
+        Engine::new(context, Budget::new(limits, &self.report, &self.dictionary), &self.tuning)
+    }
+
+    /// Derives all that `program` can.
+    pub(crate) fn reason(&self, program: &Program, limits: &Limits) -> Result<Store<'_>> {
+        let (mut store, engine) = (Store::new(self), self.engine(limits));
+        let strata = store.lower(program);
+        store.load_with_facts(program)?;
+        for Stratum { negated, gathering, aggregations, rules } in &strata {
+            store.saturate(&engine, negated)?;
+            store.saturate(&engine, gathering)?;
+            aggregations.iter().try_for_each(|aggregation| engine.aggregate(&mut store.relations, aggregation))?;
+            store.saturate(&engine, rules)?;
+            for origin in rules.iter().map(|rule| &rule.origin).filter(|origin| !origin.is_built_in) {
+                let message = format!("{}: an expression failed on a value of the wrong type, which drops the match", origin.place);
+                self.report.warn_times(message, origin.failures.load(Relaxed));
+            }
+        }
+        engine.budget.status()?;
+        Ok(store)
+    }
+
+    /// The strata of `program` with their join orders. Reads the tables for their sizes, but runs no rule.
+    pub(crate) fn describe(&self, program: &Program) -> Result<Vec<(String, Vec<String>)>> {
+        let (mut store, engine) = (Store::new(self), self.engine(&self.limits));
+        let strata = store.lower(program);
+        store.load_with_facts(program)?;
+        let mut described = Vec::new();
+        for Stratum { negated, gathering, aggregations, rules } in &strata {
+            for (rules, aggregations) in [(negated, &[][..]), (gathering, aggregations), (rules, &[])] {
+                let mut instances = Instances::new(&mut store, rules);
+                instances.extend(&mut store)?;
+                let names: Vec<String> = store.keys.iter().map(|key| store.name(key, program)).collect();
+                described.extend(engine.describe(&mut store.relations, &instances.rules, &|id| names[id].clone()));
+                for (rule, _) in &instances.generic {
+                    let line = format!("{}  {}", rule.origin.place, rule.origin.text);
+                    described.push(("triple (specialised again for each class and property that arrives)".into(), vec![line]));
+                }
+                for aggregation in aggregations {
+                    let folds: Vec<String> = aggregation.folds.iter().map(|fold| format!("#{}", fold.aggregator.name())).collect();
+                    let line = format!("{} of {}", folds.join(", "), names[aggregation.input]);
+                    described.push((format!("{} (aggregate)", names[aggregation.output]), vec![line]));
+                }
+            }
+        }
+        Ok(described)
+    }
+}
+
+/// The engine's rules for some lowered ones.
+struct Instances<'r> {
+    rules: Vec<Rule>,
+    /// Each generic rule, and the constants of the instances that it has had.
+    generic: Vec<(&'r Rule, HashSet<Vec<Option<crate::term::Id>>>)>,
+}
+
+impl<'r> Instances<'r> {
+    fn new(store: &mut Store<'_>, rules: &'r [Rule]) -> Self {
+        let (generic, plain): (Vec<&Rule>, Vec<&Rule>) = rules.iter().partition(|rule| is_generic(rule));
+        Self {
+            rules: plain.into_iter().filter_map(|rule| store.instantiate(rule, rule.constants.clone())).collect(),
+            generic: generic.into_iter().map(|rule| (rule, HashSet::default())).collect(),
+        }
+    }
+
+    /// Says whether there are new instances.
+    fn extend(&mut self, store: &mut Store<'_>) -> Result<bool> {
+        let before = self.rules.len();
+        for (rule, had) in &mut self.generic {
+            let mut found = HashSet::default();
+            store.specialise(rule, rule.constants.clone(), &mut found)?;
+            let new = found.into_iter().filter(|constants| had.insert(constants.clone()));
+            self.rules.extend(new.filter_map(|constants| store.instantiate(rule, constants)));
+        }
+        store.load()?;
+        Ok(self.rules.len() > before)
+    }
+}
+
+impl Store<'_> {
+    fn saturate(&mut self, engine: &Engine<'_>, rules: &[Rule]) -> Result<()> {
+        /// A rule can make up properties for ever, each of which brings new instances.
+        const MOST_TURNS: usize = 2000;
+        let mut instances = Instances::new(self, rules);
+        self.load()?;
+        for _ in 0..MOST_TURNS {
+            engine.evaluate(&mut self.relations, &mut instances.rules)?;
+            if !instances.extend(self)? {
+                return Ok(());
+            }
+        }
+        let origin = &instances.rules[instances.rules.len() - 1].origin;
+        engine.budget.halt(origin, &format!("still brings new classes or properties after {MOST_TURNS} turns"));
+        engine.budget.status()
+    }
+}

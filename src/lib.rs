@@ -1,0 +1,43 @@
+//! A Datalog reasoner for relational databases.
+//!
+//! A [`Graph`] is a database seen as RDF, with rules that extend it. Its methods are the jobs of the command line.
+//!
+//! ```
+//! use ontorel::{Format, Graph, Output};
+//!
+//! let graph = Graph::builder("examples/conference/conference.sql").rules("examples/conference/rules.dl").open()?;
+//! let mut triples = Vec::new();
+//! graph.materialize(Output::new(&mut triples, Format::Turtle))?;
+//! assert!(String::from_utf8_lossy(&triples).contains("foaf:knows"));
+//!
+//! for warning in graph.report().warnings() {
+//!     eprintln!("{warning}");
+//! }
+//! # Ok::<(), ontorel::Error>(())
+//! ```
+
+mod engine;
+mod error;
+mod eval;
+mod expression;
+mod graph;
+mod mapping;
+mod materialize;
+mod ontology;
+mod output;
+mod parallel;
+mod report;
+mod rule;
+mod schema;
+mod source;
+mod sql_text;
+mod term;
+mod text;
+
+pub use error::{Error, ErrorKind, Result};
+pub use eval::Facts;
+pub use graph::{Builder, Graph};
+pub use output::{Format, Output};
+/// The crate whose terms this API takes and gives.
+pub use oxrdf;
+pub use report::{Report, Warning};

@@ -1,0 +1,76 @@
+//! How a row gives one term.
+
+use oxrdf::Term;
+
+use crate::source::Slot;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum TermMap {
+    Constant(Term),
+    /// The value of a column, as a literal of its natural type.
+    Natural(Slot),
+    Template(Template),
+    /// The first of these that gives a term.
+    First(Vec<TermMap>),
+    /// Gives no term, and counts a warning unless one of the slots is NULL.
+    Warn(Vec<Slot>, String),
+}
+
+/// Gives no term if one of its slots is NULL.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Template {
+    pub pieces: Vec<Piece>,
+    pub shape: Shape,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Piece {
+    Text(String),
+    Value(Slot),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Shape {
+    /// Values are percent-encoded, and the result is known to be an absolute IRI.
+    Iri,
+    Blank,
+}
+
+impl TermMap {
+    pub fn add_slots(&self, slots: &mut Vec<Slot>) {
+        match self {
+            Self::Constant(_) => {}
+            Self::Natural(slot) => slots.push(*slot),
+            Self::Template(template) => slots.extend(template.slots()),
+            Self::First(choices) => choices.iter().for_each(|choice| choice.add_slots(slots)),
+            Self::Warn(given, _) => slots.extend(given),
+        }
+    }
+
+    /// The maps that may give the term.
+    pub fn choices(&self) -> Vec<&Self> {
+        match self {
+            Self::First(choices) => choices.iter().flat_map(Self::choices).collect(),
+            Self::Warn(..) => Vec::new(),
+            _ => vec![self],
+        }
+    }
+
+    /// For a node that is a prefix and one value: the prefix, whether the node is blank, and the slot.
+    pub fn numbered(&self) -> Option<(&str, bool, Slot)> {
+        match self {
+            Self::First(choices) => choices.first()?.numbered(),
+            Self::Template(Template { pieces, shape: shape @ (Shape::Iri | Shape::Blank) }) => match &pieces[..] {
+                [Piece::Text(prefix), Piece::Value(slot)] => Some((prefix, *shape == Shape::Blank, *slot)),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+}
+
+impl Template {
+    pub fn slots(&self) -> impl Iterator<Item = Slot> {
+        self.pieces.iter().filter_map(|piece| if let Piece::Value(slot) = piece { Some(*slot) } else { None })
+    }
+}

@@ -1,0 +1,86 @@
+//! The whole graph as a file: the rows' triples, those of RDF files, and those that the rules infer.
+
+mod stream;
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use oxrdf::{TermRef, Triple};
+
+use crate::engine::{Relation, Trie};
+use crate::error::Result;
+use crate::graph::{Graph, Key};
+use crate::output::{Output, Writer};
+use crate::term::Id;
+
+const TRIPLES_PER_TASK: usize = 1 << 15;
+
+impl Graph {
+    /// Writes every triple of the graph once: those of the rows, of the RDF files, and those that the rules infer.
+    ///
+    /// The rules run first, so if they fail nothing is written. Rows stream in constant memory.
+    pub fn materialize(&self, output: Output<'_>) -> Result<()> {
+        self.threads.install(|| self.write_graph(output, true))
+    }
+
+    /// Writes the triples that only the rules give, and the ontology if that is part of the graph.
+    pub fn materialize_inferred(&self, output: Output<'_>) -> Result<()> {
+        self.threads.install(|| self.write_graph(output, false))
+    }
+
+    fn write_graph(&self, output: Output<'_>, with_given: bool) -> Result<()> {
+        let store = self.reason(&self.program, &self.limits)?;
+        let triples = store.keys.iter().enumerate().filter(|(_, key)| key.term().is_some());
+        let inferred: Vec<(Key, Relation)> = triples.map(|(id, key)| (key.clone(), store.inferred(id))).collect();
+        if inferred.is_empty() && !self.program.relations.is_empty() {
+            self.report.warn("the rules infer no triples, because no head is an IRI; eval shows other relations");
+        }
+        drop(store);
+        let from_files = if with_given { self.only_in_files()? } else { Vec::new() };
+        let writer = Writer::begin(output, &self.prefixes(), &self.report)?;
+        writer.write_all(self.ontology.0.iter().map(Triple::as_ref))?;
+        if with_given {
+            stream::write_rows(self, &writer)?;
+        }
+        self.write_relations(&writer, from_files)?;
+        let inferred = self.write_relations(&writer, inferred)?;
+        self.report.inferred.fetch_add(inferred, Relaxed);
+        writer.finish()
+    }
+
+    fn only_in_files(&self) -> Result<Vec<(Key, Relation)>> {
+        let keys: Vec<Key> = self.from_files.keys().cloned().collect();
+        let only_here = |(key, from_rows): (&Key, Option<Relation>)| {
+            let others = from_rows.iter().chain(self.ontology.1.get(key));
+            (key.clone(), others.fold(self.from_files[key].clone(), |left, other| left.without(other)))
+        };
+        Ok(keys.iter().zip(self.load(&keys)?).map(only_here).collect())
+    }
+
+    /// Returns how many triples were written.
+    fn write_relations(&self, writer: &Writer<'_>, mut relations: Vec<(Key, Relation)>) -> Result<u64> {
+        relations.sort_by_cached_key(|(key, _)| key.term().map(|id| self.dictionary.owned_term(id).to_string()));
+        let tries = relations.iter().flat_map(|(key, relation)| relation.tries().map(move |trie| (key, trie)));
+        let tasks: Vec<(&Key, &Trie, usize)> =
+            tries.flat_map(|(key, trie)| (0..trie.len()).step_by(TRIPLES_PER_TASK).map(move |start| (key, trie, start))).collect();
+        let skipped = std::sync::atomic::AtomicU64::new(0);
+        writer.run(tasks.len(), usize::MAX, |task, out| {
+            let (key, trie, start) = tasks[task];
+            let mut triples: Vec<[Id; 3]> = Vec::with_capacity(TRIPLES_PER_TASK.min(trie.len()));
+            trie.for_each(start..trie.len().min(start + TRIPLES_PER_TASK), |row| triples.extend(key.triple(row)));
+            let [mut subject, mut predicate, mut object] = [String::new(), String::new(), String::new()];
+            let predicate = self.dictionary.term(triples[0][1], &mut predicate);
+            for run in triples.chunk_by(|a, b| a[0] == b[0]) {
+                match (self.dictionary.term(run[0][0], &mut subject), predicate) {
+                    (subject @ (TermRef::NamedNode(_) | TermRef::BlankNode(_)), TermRef::NamedNode(predicate)) => {
+                        run.iter().try_for_each(|triple| out.write(subject, predicate, self.dictionary.term(triple[2], &mut object), None))?;
+                    }
+                    _ => _ = skipped.fetch_add(run.len() as u64, Relaxed),
+                }
+            }
+            Ok(())
+        })?;
+        let skipped = skipped.into_inner();
+        self.report.warn_times("a derived triple is not written, because its subject is a literal or its predicate no IRI", skipped);
+        Ok(relations.iter().map(|(_, relation)| relation.len() as u64).sum::<u64>() - skipped)
+    }
+}

@@ -1,0 +1,72 @@
+//! Rows go straight to bytes, with no ids. Triples are remembered only where keys cannot prove them distinct.
+
+use foldhash::HashSet;
+use oxrdf::TermRef;
+use parking_lot::Mutex;
+
+use crate::error::Result;
+use crate::graph::Graph;
+use crate::mapping::{Renderer, Repeats, TableMap};
+use crate::output::{Triples, Writer};
+use crate::source::{Scan, Scans};
+use crate::term::syntax::{push_iri, push_term};
+
+const SHARDS: usize = 64;
+
+/// The 128-bit hashes of the triples that may come again.
+struct Seen(Vec<Mutex<HashSet<u128>>>);
+
+impl Seen {
+    fn is_new(&self, hash: u128) -> bool {
+        self.0[hash as usize % SHARDS].lock().insert(hash)
+    }
+}
+
+pub fn write_rows(graph: &Graph, writer: &Writer<'_>) -> Result<()> {
+    let maps = &graph.mapping.maps;
+    let scans = maps.iter().map(|map| Scan::new(&map.select, &map.slots(0..map.terms.len()), true)).collect();
+    let scans = Scans::new(&*graph.source, &graph.report, scans)?;
+    let keys_hold = |map: &TableMap| map.select.tables().try_fold(true, |all, table| Ok(all && graph.source.keeps_distinct(table, &table.primary_key)?));
+    let keys_hold = maps.iter().map(keys_hold).collect::<Result<Vec<bool>>>()?;
+    let seen = Seen((0..SHARDS).map(|_| Mutex::default()).collect());
+    writer.run(scans.tasks(), scans.readers(), |task, out| {
+        let index = scans.scan_of(task);
+        write_part(&scans, task, &maps[index], keys_hold[index], &seen, out)
+    })?;
+    scans.finish();
+    Ok(())
+}
+
+fn write_part(scans: &Scans<'_>, task: usize, map: &TableMap, keys_hold: bool, seen: &Seen, out: &mut Triples<'_, '_>) -> Result<()> {
+    let varying: Vec<usize> = (0..map.terms.len()).filter(|&term| map.constant(term).is_none()).collect();
+    let mut renderer = Renderer::new(&map.terms);
+    let (mut spelled, mut previous) = (Vec::new(), None);
+    scans.read(task, |row| {
+        varying.iter().try_for_each(|&term| renderer.render(term, row))?;
+        for triple in &map.triples {
+            let [subject, predicate, object] = triple.terms;
+            let (Some(subject), Some(TermRef::NamedNode(predicate)), Some(object)) =
+                (renderer.get(subject, row), renderer.get(predicate, row), renderer.get(object, row))
+            else {
+                continue;
+            };
+            let graph = triple.graph.and_then(|graph| renderer.get(graph, row));
+            if triple.repeats != Repeats::Never || !keys_hold {
+                spelled.clear();
+                [subject, predicate.into(), object].into_iter().chain(graph).for_each(|term| {
+                    push_term(term, &mut spelled, push_iri);
+                    spelled.push(b' ');
+                });
+                let hash = xxhash_rust::xxh3::xxh3_128(&spelled);
+                let is_new = if triple.repeats == Repeats::Adjacent && keys_hold { previous.replace(hash) != Some(hash) } else { seen.is_new(hash) };
+                if !is_new {
+                    continue;
+                }
+            }
+            out.write(subject, predicate, object, graph)?;
+        }
+        Ok(())
+    })?;
+    scans.scans[scans.scan_of(task)].warn(renderer.warnings);
+    Ok(())
+}

@@ -1,0 +1,199 @@
+//! The one [`Program`] that every rule syntax becomes: parsed, resolved against the schema, safe and stratified.
+
+mod datalog;
+mod diagnostic;
+mod names;
+mod resolve;
+mod safety;
+mod strata;
+mod syntax;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use diagnostic::{Diagnostics, Span};
+pub use names::KnownIris;
+use oxrdf::vocab::rdf;
+use oxrdf::{Term, TermRef};
+
+use crate::error::Result;
+use crate::expression::{Aggregator, Expression, Variable};
+use crate::report::Report;
+use crate::schema::Schema;
+use crate::text;
+
+/// Where some rules come from.
+#[derive(Clone, Debug)]
+pub enum RuleSource {
+    File(PathBuf),
+    /// A name for messages, whose extension gives the syntax, and the text.
+    Text(String, String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Field {
+    /// The row's node.
+    Id,
+    Column(usize),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Predicate {
+    /// An index into `Program::relations`.
+    Derived(usize),
+    /// These fields, ascending, of the rows of a table in which none of them is NULL.
+    Table(usize, Vec<Field>),
+    Schema(&'static str),
+    /// Subject, predicate and object.
+    Triple,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Argument {
+    Variable(Variable),
+    Constant(Term),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Atom {
+    pub predicate: Predicate,
+    pub arguments: Vec<Argument>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Condition {
+    Atom(Atom),
+    /// A variable that occurs nowhere else matches anything.
+    Not(Atom),
+    Filter(Expression),
+    /// The variable is the same term as the value of the expression.
+    Bind(Variable, Expression),
+}
+
+/// Gives `result` a fold of the first of `arguments`, over their distinct tuples.
+#[derive(Clone, Debug)]
+pub struct Aggregate {
+    pub result: Variable,
+    pub aggregator: Aggregator,
+    pub arguments: Vec<Variable>,
+}
+
+/// The rule that the user wrote.
+#[derive(Debug, Default)]
+pub struct Written {
+    /// As `rules.dl:3`.
+    pub place: String,
+    /// On one line.
+    pub text: String,
+    pub built_in: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Rule {
+    pub head: Atom,
+    pub body: Vec<Condition>,
+    /// Grouped by the head's other variables.
+    pub aggregates: Vec<Aggregate>,
+    /// The names of the variables, as `?x`, or `_` for one that the user did not name.
+    pub variables: Vec<String>,
+    pub written: Arc<Written>,
+    /// Rules run in ascending strata. What a rule negates or aggregates is complete in an earlier one.
+    pub stratum: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct DerivedRelation {
+    pub name: String,
+    pub arity: usize,
+    /// Made by a translation, not by the user.
+    pub hidden: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Program {
+    pub relations: Vec<DerivedRelation>,
+    pub rules: Vec<Rule>,
+    /// Atoms of constants.
+    pub facts: Vec<Atom>,
+    pub prefixes: Vec<(String, String)>,
+}
+
+/// What names in rules can refer to.
+#[derive(Clone, Copy)]
+pub struct Scope<'a> {
+    pub schema: &'a Schema,
+    pub base: &'a str,
+    pub known_iris: &'a dyn Fn() -> KnownIris,
+}
+
+impl Program {
+    /// Fails with all the errors of all the sources.
+    pub fn compile(sources: &[RuleSource], scope: Scope<'_>, report: &Report) -> Result<Self> {
+        let mut diagnostics = Diagnostics::default();
+        let mut document = syntax::Document::default();
+        for source in sources {
+            let (name, text) = match source {
+                RuleSource::File(path) => (path.display().to_string(), text::read(path)?),
+                RuleSource::Text(name, text) => (name.clone(), text.trim_start_matches('\u{feff}').to_owned()),
+            };
+            let _syntax = text::extension(Path::new(&name));
+            let (file, text) = diagnostics.add_file(name, &text::unix_lines(&text));
+            datalog::parse(&text, file, scope.base, &mut document, &mut diagnostics);
+        }
+        let (mut program, spans) = resolve::resolve(&document, scope, &mut diagnostics);
+        if let Err(cycles) = program.stratify() {
+            for cycle in cycles {
+                let span: Span = spans[cycle.rule].of(cycle.position);
+                diagnostics.error(span, cycle.message).help(cycle.help);
+            }
+        }
+        diagnostics.finish(report)?;
+        Ok(program)
+    }
+
+    /// An IRI with one of the rules' prefixes, or else in angle brackets.
+    pub fn abbreviate(&self, term: TermRef<'_>) -> String {
+        let TermRef::NamedNode(iri) = term else { return crate::term::syntax::short(term) };
+        let declared = self.prefixes.iter().map(|(name, namespace)| (name.as_str(), namespace.as_str()));
+        let candidates = declared.chain(crate::term::STANDARD_PREFIXES).filter_map(|(name, namespace)| {
+            let local = iri.as_str().strip_prefix(namespace)?;
+            local.chars().all(|c| c.is_alphanumeric() || "_-#".contains(c)).then(|| (local.len(), format!("{name}:{local}")))
+        });
+        candidates.min_by_key(|candidate| candidate.0).map_or_else(|| iri.to_string(), |candidate| candidate.1)
+    }
+}
+
+impl Argument {
+    pub fn constant(&self) -> Option<TermRef<'_>> {
+        if let Self::Constant(term) = self { Some(term.as_ref()) } else { None }
+    }
+
+    pub fn variable(&self) -> Option<Variable> {
+        if let Self::Variable(variable) = self { Some(*variable) } else { None }
+    }
+}
+
+impl Atom {
+    pub fn variables(&self) -> impl Iterator<Item = Variable> {
+        self.arguments.iter().filter_map(Argument::variable)
+    }
+
+    /// The constant class or property of a triple atom, and whether it is a class.
+    pub fn vocabulary_term(&self) -> Option<(TermRef<'_>, bool)> {
+        let (Predicate::Triple, [_, predicate, object]) = (&self.predicate, &self.arguments[..]) else { return None };
+        let predicate = predicate.constant()?;
+        if predicate == rdf::TYPE.into() { Some((object.constant()?, true)) } else { Some((predicate, false)) }
+    }
+}
+
+impl Condition {
+    pub fn atom(&self) -> Option<&Atom> {
+        if let Self::Atom(atom) | Self::Not(atom) = self { Some(atom) } else { None }
+    }
+}
+
+impl Rule {
+    pub fn positive_atoms(&self) -> impl Iterator<Item = &Atom> {
+        self.body.iter().filter_map(|condition| if let Condition::Atom(atom) = condition { Some(atom) } else { None })
+    }
+}

@@ -1,0 +1,202 @@
+//! Tables, columns and keys as plain data.
+
+pub mod facts;
+mod selection;
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+pub use selection::Selection;
+
+use crate::error::Result;
+use crate::report::Report;
+use crate::term::Datatype;
+use crate::text;
+
+#[derive(Clone, Debug, Default)]
+pub struct Column {
+    pub name: String,
+    /// As the database spells it.
+    pub sql_type: String,
+    /// `None` where each value has a type of its own, as in a SQLite column that declares none.
+    pub datatype: Option<Datatype>,
+    /// Whether the database holds two values equal only if they are spelled the same. Not so under a case-blind
+    /// collation, for example.
+    pub compares_exactly: bool,
+    pub not_null: bool,
+    pub default: Option<String>,
+    pub comment: Option<String>,
+    /// Excluded by the user. It may still be part of a key.
+    pub hidden: bool,
+}
+
+/// A foreign key as it is declared, which may point nowhere.
+#[derive(Clone, Debug, Default)]
+pub struct ForeignKey {
+    pub name: String,
+    pub columns: Vec<usize>,
+    pub parent: String,
+    pub parent_columns: Vec<String>,
+}
+
+/// A foreign key whose two ends exist and are selected.
+#[derive(Clone, Debug)]
+pub struct Reference {
+    pub name: String,
+    pub columns: Vec<usize>,
+    pub parent: usize,
+    pub parent_columns: Vec<usize>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Index {
+    pub name: String,
+    /// `None` for an expression.
+    pub columns: Vec<Option<usize>>,
+    pub unique: bool,
+    pub primary: bool,
+    /// Covers only the rows that meet a condition.
+    pub partial: bool,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum Kind {
+    #[default]
+    Table,
+    View,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Table {
+    /// `table` in the default schema, and `schema.table` in any other.
+    pub name: String,
+    /// `None` for the default schema.
+    pub namespace: Option<String>,
+    pub local_name: String,
+    pub kind: Kind,
+    /// What follows FROM in the database's own dialect.
+    pub sql: String,
+    /// An expression over the alias `{}` that tells the rows of a snapshot apart.
+    pub row_id: Option<String>,
+    pub columns: Vec<Column>,
+    pub primary_key: Vec<usize>,
+    pub foreign_keys: Vec<ForeignKey>,
+    pub references: Vec<Reference>,
+    pub indexes: Vec<Index>,
+    pub comment: Option<String>,
+}
+
+impl Table {
+    pub fn column(&self, name: &str) -> Option<usize> {
+        self.columns.iter().position(|column| column.name == name)
+    }
+
+    pub fn visible_columns(&self) -> impl Iterator<Item = (usize, &Column)> + Clone {
+        self.columns.iter().enumerate().filter(|(_, column)| !column.hidden)
+    }
+
+    /// The visible column that a user means by `typed`, or what to tell them.
+    pub fn find_column(&self, typed: &str) -> Result<usize, String> {
+        let names = self.visible_columns().map(|(_, column)| column.name.as_str());
+        match text::matching(typed, names.clone())[..] {
+            [only] => Ok(self.visible_columns().nth(only).map_or(0, |(position, _)| position)),
+            [] if self.column(typed).is_some() => Err(format!("the column {typed:?} of {:?} is excluded", self.name)),
+            [] => Err(format!("the table {:?} has no column {typed:?}{}", self.name, text::suggestion(typed, names))),
+            _ => Err(format!("several columns of {:?} differ from {typed:?} only in case; spell it exactly", self.name)),
+        }
+    }
+
+    pub fn column_names(&self, columns: &[usize]) -> Vec<&str> {
+        columns.iter().map(|&column| self.columns[column].name.as_str()).collect()
+    }
+
+    /// The unique keys besides the primary one, with their names.
+    pub fn unique_keys(&self) -> impl Iterator<Item = (&str, Vec<usize>)> {
+        let whole = self.indexes.iter().filter(|index| index.unique && !index.primary && !index.partial);
+        whole.filter_map(|index| Some((index.name.as_str(), index.columns.iter().copied().collect::<Option<_>>()?)))
+    }
+
+    /// Whether no two rows agree in all these columns, NULLs aside.
+    pub fn is_unique(&self, columns: &[usize]) -> bool {
+        let within = |key: &[usize]| !key.is_empty() && key.iter().all(|column| columns.contains(column));
+        within(&self.primary_key) || self.unique_keys().any(|(_, key)| within(&key))
+    }
+}
+
+/// The selected tables, in the order of their names.
+#[derive(Debug, Default)]
+pub struct Schema {
+    pub tables: Vec<Arc<Table>>,
+    /// The names of the tables and views that were not selected.
+    pub left_out: Vec<String>,
+}
+
+impl Schema {
+    pub fn new(mut tables: Vec<Table>, selection: &Selection, report: &Report) -> Result<Self> {
+        tables.sort_by(|a, b| a.name.cmp(&b.name));
+        let left_out = selection.apply(&mut tables, report)?;
+        let positions: HashMap<String, usize> = tables.iter().zip(0..).map(|(table, at)| (table.name.clone(), at)).collect();
+        for child in 0..tables.len() {
+            let table = &tables[child];
+            let mut references: Vec<Reference> = Vec::new();
+            for key in table.foreign_keys.iter().filter(|key| key.columns.iter().all(|&column| !table.columns[column].hidden)) {
+                let Some(reference) = positions.get(&key.parent).and_then(|&parent| resolve(key, parent, &tables[parent])) else {
+                    let cause = match positions.get(&key.parent) {
+                        Some(_) => "has no such key",
+                        None if left_out.contains(&key.parent) => "is excluded",
+                        None => "does not exist",
+                    };
+                    let columns = table.column_names(&key.columns).join(", ");
+                    report.warn(format!(
+                        "{}({columns}) references {}, which {cause}; treated as an ordinary column",
+                        table.name, key.parent
+                    ));
+                    continue;
+                };
+                if !references.iter().any(|known| known.is_same_as(&reference)) {
+                    references.push(reference);
+                }
+            }
+            references.sort_by_key(|key| (key.columns.iter().copied().min(), key.columns.clone(), key.parent));
+            tables[child].references = references;
+        }
+        Ok(Self { tables: tables.into_iter().map(Arc::new).collect(), left_out })
+    }
+
+    pub fn table_names(&self) -> impl Iterator<Item = &str> + Clone {
+        self.tables.iter().map(|table| table.name.as_str())
+    }
+
+    pub fn table(&self, name: &str) -> Option<usize> {
+        self.tables.binary_search_by(|table| table.name.as_str().cmp(name)).ok()
+    }
+
+    /// The table that a user means by `typed`, or what to tell them.
+    pub fn find_table(&self, typed: &str) -> Result<usize, String> {
+        match text::matching(typed, self.table_names())[..] {
+            [only] => Ok(only),
+            [] if self.left_out.iter().any(|name| name.eq_ignore_ascii_case(typed)) => {
+                Err(format!("{typed:?} is not selected; see --include, --exclude and --views"))
+            }
+            [] => Err(format!("there is no table {typed:?}{}", text::suggestion(typed, self.table_names()))),
+            _ => Err(format!("several tables differ from {typed:?} only in case; spell it exactly")),
+        }
+    }
+}
+
+impl Reference {
+    pub fn pairs(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.columns.iter().copied().zip(self.parent_columns.iter().copied())
+    }
+
+    fn is_same_as(&self, other: &Self) -> bool {
+        (self.parent, self.columns.len()) == (other.parent, other.columns.len())
+            && self.pairs().all(|pair| other.pairs().any(|known| known == pair))
+    }
+}
+
+fn resolve(key: &ForeignKey, position: usize, parent: &Table) -> Option<Reference> {
+    let parent_columns: Vec<usize> = key.parent_columns.iter().map(|name| parent.column(name)).collect::<Option<_>>()?;
+    (parent_columns.len() == key.columns.len())
+        .then(|| Reference { name: key.name.clone(), columns: key.columns.clone(), parent: position, parent_columns })
+}

@@ -1,0 +1,86 @@
+//! `--include`, `--exclude` and `--views`.
+
+use wildmatch::WildMatch;
+
+use super::{Kind, Table};
+use crate::error::{Error, Result};
+use crate::report::Report;
+use crate::text;
+
+#[derive(Clone, Debug, Default)]
+pub struct Selection {
+    pub include: Vec<String>,
+    pub exclude: Vec<String>,
+    pub views: bool,
+}
+
+/// A table, and one of its columns or else all of it.
+type Match = (usize, Option<usize>);
+
+impl Selection {
+    /// Drops tables and hides columns. Returns the names of the dropped tables.
+    pub(super) fn apply(&self, tables: &mut Vec<Table>, report: &Report) -> Result<Vec<String>> {
+        let mut shown: Vec<Vec<bool>> = tables
+            .iter()
+            .map(|table| vec![self.include.is_empty() && (self.views || table.kind != Kind::View); table.columns.len()])
+            .collect();
+        let mut set = |(table, column): Match, value| match column {
+            Some(column) => shown[table][column] = value,
+            None => shown[table].fill(value),
+        };
+        for glob in &self.include {
+            let mut found = matches(glob, tables);
+            // A view counts as asked for if it is named without a wildcard.
+            found.retain(|&(table, _)| self.views || tables[table].kind != Kind::View || !glob.contains(['*', '?']));
+            if found.is_empty() {
+                return Err(Error::input(no_match("--include", glob, tables)));
+            }
+            found.into_iter().for_each(|found| set(found, true));
+        }
+        for glob in &self.exclude {
+            let found = matches(glob, tables);
+            if found.is_empty() {
+                report.warn(no_match("--exclude", glob, tables));
+            }
+            for (table, column) in found {
+                set((table, column), false);
+                if let Some(column) = column.filter(|column| tables[table].primary_key.contains(column)) {
+                    let (table, column) = (&tables[table].name, &tables[table].columns[column].name);
+                    report.warn(format!("{table}.{column} is excluded, but as part of the key it still appears in IRIs"));
+                }
+            }
+        }
+        let mut left_out = Vec::new();
+        for (mut table, shown) in std::mem::take(tables).into_iter().zip(shown) {
+            table.columns.iter_mut().zip(&shown).for_each(|(column, shown)| column.hidden = !shown);
+            if shown.contains(&true) { tables.push(table) } else { left_out.push(table.name) }
+        }
+        Ok(left_out)
+    }
+}
+
+/// What a glob matches exactly, else what it matches ignoring case.
+fn matches(glob: &str, tables: &[Table]) -> Vec<Match> {
+    let with = |compile: fn(&str) -> WildMatch| {
+        let whole = compile(glob);
+        let splits: Vec<_> = glob.match_indices('.').map(|(at, _)| (compile(&glob[..at]), compile(&glob[at + 1..]))).collect();
+        let mut found = Vec::new();
+        for (position, table) in tables.iter().enumerate() {
+            if whole.matches(&table.name) {
+                found.push((position, None));
+            }
+            for (_, columns) in splits.iter().filter(|(tables, _)| tables.matches(&table.name)) {
+                let matching = table.columns.iter().enumerate().filter(|(_, column)| columns.matches(&column.name));
+                found.extend(matching.map(|(column, _)| (position, Some(column))));
+            }
+        }
+        found
+    };
+    Some(with(WildMatch::new)).filter(|found| !found.is_empty()).unwrap_or_else(|| with(WildMatch::new_case_insensitive))
+}
+
+fn no_match(flag: &str, glob: &str, tables: &[Table]) -> String {
+    let columns = tables.iter().flat_map(|table| table.columns.iter().map(|column| format!("{}.{}", table.name, column.name)));
+    let names: Vec<String> = tables.iter().map(|table| table.name.clone()).chain(columns).collect();
+    format!("{flag} {glob:?} matches no table or column{}", text::suggestion(glob, names.iter().map(String::as_str)))
+}

@@ -1,0 +1,116 @@
+//! The queries that mappings need, and their SQL.
+
+use std::fmt::Write;
+use std::sync::Arc;
+
+use crate::schema::{Column, Table};
+
+/// A value of a query's row. Each table of the query has one slot for each column and then one for its row id.
+pub type Slot = usize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dialect {
+    Sqlite,
+}
+
+impl Dialect {
+    pub fn quote(self, name: &str) -> String {
+        format!("\"{}\"", name.replace('"', "\"\""))
+    }
+
+    /// The condition under which a foreign key's column matches its parent's.
+    pub fn key_match(self, parent: &str, child: &str) -> String {
+        // As SQLite checks foreign keys: with the parent's collation, and by `+` with its affinity.
+        format!("{parent} = +{child}")
+    }
+
+    /// An expression that sorts equal only where the bytes are.
+    fn bytewise(self, column: &str) -> String {
+        format!("{column} COLLATE BINARY")
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Join {
+    pub table: Arc<Table>,
+    /// Columns of the first table and of this one that must match.
+    pub on: Vec<(usize, usize)>,
+    pub outer: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Select {
+    pub table: Arc<Table>,
+    pub joins: Vec<Join>,
+    /// Columns of the first table.
+    pub sorted_by: Vec<usize>,
+}
+
+impl From<&Arc<Table>> for Select {
+    fn from(table: &Arc<Table>) -> Self {
+        Self { table: table.clone(), joins: Vec::new(), sorted_by: Vec::new() }
+    }
+}
+
+impl Select {
+    pub fn tables(&self) -> impl Iterator<Item = &Table> {
+        std::iter::once(&*self.table).chain(self.joins.iter().map(|join| &*join.table))
+    }
+
+    pub fn slot_count(&self) -> usize {
+        self.tables().map(|table| table.columns.len() + 1).sum()
+    }
+
+    /// Returns the first slot of the joined table.
+    pub fn join(&mut self, join: Join) -> Slot {
+        let offset = self.slot_count();
+        self.joins.push(join);
+        offset
+    }
+
+    /// The number of the slot's table within the query, that table, and the column unless it is the row id.
+    pub fn locate(&self, mut slot: Slot) -> (usize, &Table, Option<&Column>) {
+        for (alias, table) in self.tables().enumerate() {
+            match slot.checked_sub(table.columns.len() + 1) {
+                Some(later) => slot = later,
+                None => return (alias, table, table.columns.get(slot)),
+            }
+        }
+        (0, &self.table, None)
+    }
+
+    /// The query for `slots`, of the rows that meet all `conditions`.
+    pub fn sql(&self, dialect: Dialect, slots: &[Slot], conditions: &[&str], sorted: bool) -> String {
+        const ROW_NUMBER: &str = "ontorel_row_number";
+        let name = |alias: usize, column: &Column| format!("t{alias}.{}", dialect.quote(&column.name));
+        let mut from: Vec<String> = self.tables().map(|table| table.sql.clone()).collect();
+        let mut field = |&slot: &Slot| match self.locate(slot) {
+            (alias, _, Some(column)) => name(alias, column),
+            (alias, Table { row_id: Some(row_id), .. }, None) => row_id.replace("{}", &format!("t{alias}")),
+            (alias, table, None) => {
+                // Sorted by every column, a row has the same number in each query, but for rows that are all alike.
+                let order: Vec<String> = table.columns.iter().map(|column| dialect.bytewise(&name(alias, column))).collect();
+                let number = format!("ROW_NUMBER() OVER (ORDER BY {}) AS {ROW_NUMBER}", order.join(", "));
+                from[alias] = format!("(SELECT t{alias}.*, {number} FROM {} t{alias})", table.sql);
+                format!("t{alias}.{ROW_NUMBER}")
+            }
+        };
+        let fields = if slots.is_empty() { "1".to_owned() } else { slots.iter().map(&mut field).collect::<Vec<_>>().join(", ") };
+        let mut sql = format!("SELECT {fields} FROM {} t0", from[0]);
+        for (join, alias) in self.joins.iter().zip(1..) {
+            let matches = |&(child, parent): &(usize, usize)| {
+                dialect.key_match(&name(alias, &join.table.columns[parent]), &name(0, &self.table.columns[child]))
+            };
+            let on: Vec<String> = join.on.iter().map(matches).collect();
+            let _ = write!(sql, " {}JOIN {} t{alias} ON {}", if join.outer { "LEFT " } else { "" }, from[alias], on.join(" AND "));
+        }
+        if !conditions.is_empty() {
+            let _ = write!(sql, " WHERE ({})", conditions.join(") AND ("));
+        }
+        if sorted && !self.sorted_by.is_empty() {
+            let order: Vec<_> = self.sorted_by.iter().map(|&column| dialect.bytewise(&name(0, &self.table.columns[column]))).collect();
+            let _ = write!(sql, " ORDER BY {}", order.join(", "));
+        }
+        sql
+    }
+}

@@ -1,0 +1,79 @@
+//! Opens read-only connections that all see the same snapshot.
+
+use std::io::Read;
+use std::path::Path;
+use std::time::Duration;
+
+use rusqlite::{Connection, ErrorCode, OpenFlags};
+
+use super::{cause_of, script};
+use crate::error::{Error, Result};
+use crate::text;
+
+const HEADER: &[u8] = b"SQLite format 3\0";
+/// A smaller file is read faster than further connections open.
+const BYTES_PER_READER: u64 = 256 << 10;
+const SNAPSHOT_ATTEMPTS: usize = 20;
+const LOCK_WAIT: Duration = Duration::from_secs(10);
+
+pub fn open(path: &Path, threads: usize) -> Result<Vec<Connection>> {
+    let fail = |cause: &dyn std::fmt::Display| Error::database(format!("cannot open {}: {cause}", path.display()));
+    let size = path.metadata().map_err(|cause| fail(&cause))?;
+    if size.is_dir() {
+        return Err(fail(&"it is a directory; name a SQLite file or a .sql script"));
+    }
+    let mut start = Vec::new();
+    if size.is_file() {
+        std::fs::File::open(path).and_then(|file| file.take(16).read_to_end(&mut start)).map_err(|cause| fail(&cause))?;
+    }
+    if start != HEADER && (text::extension(path) == "sql" || !size.is_file()) {
+        return Ok(vec![script::run(path)?]);
+    }
+    if start != HEADER && !start.is_empty() {
+        return Err(fail(&"it is not a SQLite database, or it is encrypted; a script must have a name that ends in .sql"));
+    }
+    // An absolute path is never taken for a `file:` URI.
+    let absolute = std::path::absolute(path).map_err(|cause| fail(&cause))?;
+    let readers = threads.min(1 + (size.len() / BYTES_PER_READER) as usize);
+    let opened = snapshot(&absolute, readers).or_else(|cause| unchanging(&absolute, readers, &cause).ok_or(cause));
+    opened.map_err(|cause| fail(&cause_of(&cause)))
+}
+
+fn connect(path: &Path) -> rusqlite::Result<Connection> {
+    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX | OpenFlags::SQLITE_OPEN_URI;
+    let connection = Connection::open_with_flags(path, flags)?;
+    connection.busy_timeout(LOCK_WAIT)?;
+    Ok(connection)
+}
+
+/// Starts a read transaction, and returns a number that changes whenever another connection has committed.
+fn begin(connection: &Connection) -> rusqlite::Result<i64> {
+    connection.execute_batch("BEGIN")?;
+    connection.query_row("PRAGMA data_version", [], |row| row.get(0))
+}
+
+/// SQLite cannot hand a snapshot from one connection to another. But if the first sees the same data before and after
+/// the others begin, they all have one. A writer that never pauses leaves us with a single connection.
+fn snapshot(path: &Path, readers: usize) -> rusqlite::Result<Vec<Connection>> {
+    let mut connections = (0..readers).map(|_| connect(path)).collect::<rusqlite::Result<Vec<_>>>()?;
+    let mut before = begin(&connections[0])?;
+    for _ in 0..SNAPSHOT_ATTEMPTS {
+        connections[1..].iter().try_for_each(|connection| begin(connection).map(drop))?;
+        connections[0].execute_batch("COMMIT")?;
+        let after = begin(&connections[0])?;
+        if after == std::mem::replace(&mut before, after) {
+            return Ok(connections);
+        }
+        connections[1..].iter().try_for_each(|connection| connection.execute_batch("COMMIT"))?;
+    }
+    connections.truncate(1);
+    Ok(connections)
+}
+
+/// A WAL database in a read-only folder cannot get its side files. With no log beside it, nobody is writing.
+fn unchanging(path: &Path, readers: usize, cause: &rusqlite::Error) -> Option<Vec<Connection>> {
+    let is_read_only = matches!(cause.sqlite_error_code(), Some(ErrorCode::CannotOpen | ErrorCode::ReadOnly));
+    let has_log = ["-wal", "-journal"].iter().any(|suffix| Path::new(&format!("{}{suffix}", path.display())).exists());
+    let uri = url::Url::from_file_path(path).ok().filter(|_| is_read_only && !has_log)?;
+    snapshot(Path::new(&format!("{uri}?immutable=1")), readers).ok()
+}

@@ -1,0 +1,189 @@
+//! Canonical lexical forms (<https://www.w3.org/TR/r2rml/#xsd-summary>).
+//!
+//! A function that reads text appends its result to `out`, or returns `None` if the text is no such value; `out`
+//! may then hold a fragment.
+
+use std::fmt::Write;
+
+/// The value of an integer that is already in canonical form and fits 64 bits.
+pub fn exact_integer(text: &str) -> Option<i64> {
+    let digits = text.strip_prefix('-').unwrap_or(text);
+    let canonical = text == "0" || matches!(digits.as_bytes().first(), Some(b'1'..=b'9'));
+    if canonical { text.parse().ok() } else { None }
+}
+
+pub fn integer(text: &str, out: &mut String) -> Option<()> {
+    if text.contains('.') { None } else { decimal(text, out) }
+}
+
+/// Keeps every digit: no sign on zero, no leading or trailing zeros, no point in a whole number.
+pub fn decimal(text: &str, out: &mut String) -> Option<()> {
+    let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
+    let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
+    if !(all_digits(whole) && all_digits(fraction)) || whole.len() + fraction.len() == 0 {
+        return None;
+    }
+    let (whole, fraction) = (whole.trim_start_matches('0'), fraction.trim_end_matches('0'));
+    if text.starts_with('-') && whole.len() + fraction.len() > 0 {
+        out.push('-');
+    }
+    out.push_str(if whole.is_empty() { "0" } else { whole });
+    if !fraction.is_empty() {
+        out.push('.');
+        out.push_str(fraction);
+    }
+    Some(())
+}
+
+/// The shortest decimal that reads back as `value`.
+pub fn decimal_from_float(value: f64, out: &mut String) -> Option<()> {
+    if value.is_finite() { write!(out, "{}", value + 0.0).ok() } else { None }
+}
+
+/// The shortest digits that read back as `value` at its own precision, as `8.025E1`.
+pub fn double(value: impl Into<f64> + std::fmt::UpperExp + Copy, out: &mut String) {
+    match value.into() {
+        wide if wide.is_nan() => out.push_str("NaN"),
+        f64::INFINITY => out.push_str("INF"),
+        f64::NEG_INFINITY => out.push_str("-INF"),
+        _ => {
+            let start = out.len();
+            let _ = write!(out, "{value:E}");
+            if let (None, Some(exponent)) = (out[start..].find('.'), out[start..].find('E')) {
+                out.insert_str(start + exponent, ".0");
+            }
+        }
+    }
+}
+
+/// Reads `2020-01-02`, also when a time of exactly midnight follows.
+pub fn date(text: &str, out: &mut String) -> Option<()> {
+    let rest = calendar_day(text, out)?;
+    let Some(clock) = rest.strip_prefix([' ', 'T']) else { return zone(rest, out) };
+    let end = out.len();
+    time(clock, out)?;
+    out[end..].starts_with("00:00:00").then_some(())?;
+    out.drain(end..end + 8);
+    (!out[end..].starts_with('.')).then_some(())
+}
+
+/// Reads a date with an optional time after a space or `T`.
+pub fn date_time(text: &str, out: &mut String) -> Option<()> {
+    let rest = calendar_day(text, out)?;
+    out.push('T');
+    time(if rest.is_empty() { "00:00" } else { rest.strip_prefix([' ', 'T'])? }, out)
+}
+
+/// Reads `03:04`, with optional seconds, fraction and zone.
+pub fn time(text: &str, out: &mut String) -> Option<()> {
+    let (_, rest) = two_digits(text, 23)?;
+    let (_, rest) = two_digits(rest.strip_prefix(':')?, 59)?;
+    out.push_str(&text[..5]);
+    let Some(seconds) = rest.strip_prefix(':') else {
+        out.push_str(":00");
+        return zone(rest, out);
+    };
+    let (_, mut rest) = two_digits(seconds, 59)?;
+    out.push_str(&text[5..8]);
+    if let Some(fraction) = rest.strip_prefix('.') {
+        let length = 1 + fraction.bytes().take_while(u8::is_ascii_digit).count();
+        (length > 1).then_some(())?;
+        out.push_str(rest[..length].trim_end_matches('0').trim_end_matches('.'));
+        rest = &rest[length..];
+    }
+    zone(rest, out)
+}
+
+fn zone(text: &str, out: &mut String) -> Option<()> {
+    match text.trim_start_matches(' ') {
+        "" => {}
+        "Z" | "z" | "UTC" => out.push('Z'),
+        offset => {
+            let (hours, rest) = two_digits(offset.strip_prefix(['+', '-'])?, 14)?;
+            let (minutes, rest) =
+                if rest.is_empty() { (0, "") } else { two_digits(rest.strip_prefix(':').unwrap_or(rest), 59)? };
+            match (hours, minutes, rest) {
+                (0, 0, "") => out.push('Z'),
+                (0..14, _, "") | (14, 0, "") => write!(out, "{}:{minutes:02}", &offset[..3]).ok()?,
+                _ => return None,
+            }
+        }
+    }
+    Some(())
+}
+
+/// Copies a valid day and returns what follows it.
+fn calendar_day<'a>(text: &'a str, out: &mut String) -> Option<&'a str> {
+    let unsigned = text.strip_prefix('-').unwrap_or(text);
+    let (year, rest) = unsigned.split_once('-')?;
+    (all_digits(year) && (year.len() == 4 || year.len() > 4 && !year.starts_with('0'))).then_some(())?;
+    let year: u32 = year.parse().ok()?;
+    let (month, rest) = two_digits(rest, 12)?;
+    let days = match month {
+        0 => return None,
+        2 => 28 + u8::from(year.is_multiple_of(4) && (!year.is_multiple_of(100) || year.is_multiple_of(400))),
+        4 | 6 | 9 | 11 => 30,
+        _ => 31,
+    };
+    let (day, rest) = two_digits(rest.strip_prefix('-')?, days)?;
+    out.push_str(&text[..text.len() - rest.len()]);
+    (day > 0).then_some(rest)
+}
+
+fn two_digits(text: &str, most: u8) -> Option<(u8, &str)> {
+    let [tens @ b'0'..=b'9', ones @ b'0'..=b'9', ..] = text.as_bytes() else { return None };
+    let value = (tens - b'0') * 10 + (ones - b'0');
+    (value <= most).then(|| (value, &text[2..]))
+}
+
+fn all_digits(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn form(read: fn(&str, &mut String) -> Option<()>, text: &str) -> Option<String> {
+        let mut out = String::new();
+        read(text, &mut out).map(|()| out)
+    }
+
+    #[test]
+    fn decimals_keep_every_digit_and_nothing_else() {
+        let long = "1234567890123456789012345678901234567890.5";
+        for (text, expected) in [("42.0", "42"), ("+.50", "0.5"), ("-0.00", "0"), ("-007.", "-7"), (long, long)] {
+            assert_eq!(form(decimal, text).as_deref(), Some(expected));
+        }
+        for text in ["", ".", "-", "1e3", "1.2.3", "NaN"] {
+            assert_eq!(form(decimal, text), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn doubles_have_one_digit_before_the_point() {
+        for (value, expected) in [(80.25, "8.025E1"), (1.0, "1.0E0"), (-0.0, "-0.0E0"), (1e-7, "1.0E-7")] {
+            let mut out = String::new();
+            double(value, &mut out);
+            assert_eq!(out, expected);
+        }
+    }
+
+    #[test]
+    fn moments_are_checked_against_the_calendar() {
+        for (text, expected) in [
+            ("2020-01-02", Some("2020-01-02T00:00:00")),
+            ("2020-02-29 03:04", Some("2020-02-29T03:04:00")),
+            ("2020-01-02 03:04:10.500+00", Some("2020-01-02T03:04:10.5Z")),
+            ("2020-01-02T03:04:10.000-0530", Some("2020-01-02T03:04:10-05:30")),
+            ("1900-02-29", None),
+            ("0000-00-00 00:00:00", None),
+            ("2020-01-02 25:00", None),
+            ("31/12/2020", None),
+        ] {
+            assert_eq!(form(date_time, text).as_deref(), expected, "{text}");
+        }
+        assert_eq!(form(date, "2020-01-02 00:00:00.000").as_deref(), Some("2020-01-02"));
+        assert_eq!(form(date, "2020-01-02 00:00:00.001"), None);
+    }
+}

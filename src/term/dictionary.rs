@@ -1,0 +1,389 @@
+//! Terms as 32-bit ids. Any thread may add and look up terms at any time.
+//!
+//! A term belongs to a *family* and has a number in it. Small integers are a family, and so are the IRIs or blank
+//! nodes that consist of a known prefix and a small integer: these need no string and no hash. Every other term is
+//! stored, and its number is its place in the store. Ids are handed out in pages of consecutive numbers of one
+//! family, so that the ids in use stay dense and can index arrays.
+//!
+//! Ids depend on the order in which threads arrive, so they must never decide a result.
+
+use std::hash::BuildHasher;
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize};
+
+use compact_str::CompactString;
+use foldhash::HashMap;
+use hashbrown::HashTable;
+use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, Term, TermRef};
+use parking_lot::{Mutex, RwLock};
+
+use super::{Datatype, canonical};
+
+pub type Id = u32;
+
+const PAGE_BITS: u32 = 12;
+const PAGE_MASK: u32 = (1 << PAGE_BITS) - 1;
+const MOST_PAGES: usize = (1 << (32 - PAGE_BITS)) - 1;
+/// Larger numbers are stored: sparse keys would otherwise take a page each.
+const NUMBER_LIMIT: i64 = 1 << 26;
+const SHARDS: usize = 64;
+
+/// A set of terms that differ only in a number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Family(u32);
+
+impl Family {
+    const STORED: Self = Self(0);
+    pub const INTEGERS: Self = Self(1);
+}
+
+/// All of a term but its text: an index into `Dictionary::forms`.
+type FormId = u32;
+const IRI: FormId = 0;
+const BLANK: FormId = 1;
+/// Canonical integers only: `"01"^^xsd:integer` has the form of its datatype.
+const INTEGER: FormId = 2;
+const FIRST_DATATYPE: FormId = 3;
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Form {
+    Iri,
+    Blank,
+    Typed(CompactString),
+    Tagged(CompactString),
+}
+
+struct Numbering {
+    form: FormId,
+    prefix: String,
+    /// For each run of numbers, its page plus one; zero while it has none.
+    pages: OnceLock<Box<[AtomicU32]>>,
+}
+
+#[derive(Clone, Copy)]
+struct Page {
+    family: Family,
+    first: u32,
+}
+
+struct Stored {
+    form: FormId,
+    text: CompactString,
+}
+
+/// Part of the hash and the number of each stored term. A cache line each, so that threads do not share one.
+#[derive(Default)]
+#[repr(align(64))]
+struct Shard(Mutex<HashTable<(u32, u32)>>);
+
+pub struct Dictionary {
+    families: Vec<Numbering>,
+    prefixes: [HashMap<String, Family>; 2],
+    pages: boxcar::Vec<Page>,
+    paging: Mutex<()>,
+    stored: boxcar::Vec<Stored>,
+    shards: Vec<Shard>,
+    hasher: foldhash::quality::RandomState,
+    forms: boxcar::Vec<Form>,
+    form_ids: RwLock<HashMap<Form, FormId>>,
+    long_text_bytes: AtomicUsize,
+    has_aliases: AtomicBool,
+}
+
+impl Dictionary {
+    /// The id of the integer zero, which also fills columns that carry nothing.
+    pub const ZERO: Id = 0;
+    /// The id of `rdf:type`, the first stored term.
+    pub const TYPE: Id = 1 << PAGE_BITS;
+
+    /// `prefixes` are those of numbered IRIs and, where the flag is set, of numbered blank nodes.
+    pub fn new(prefixes: impl IntoIterator<Item = (String, bool)>) -> Self {
+        let numbering = |form, prefix| Numbering { form, prefix, pages: OnceLock::new() };
+        let typed = |datatype: Datatype| Form::Typed(datatype.iri().as_str().into());
+        let fixed = [Form::Iri, Form::Blank, typed(Datatype::Integer)];
+        let mut dictionary = Self {
+            families: vec![numbering(IRI, String::new()), numbering(INTEGER, String::new())],
+            prefixes: Default::default(),
+            pages: boxcar::Vec::new(),
+            paging: Mutex::new(()),
+            stored: boxcar::Vec::new(),
+            shards: (0..SHARDS).map(|_| Shard::default()).collect(),
+            hasher: Default::default(),
+            forms: fixed.into_iter().chain(Datatype::ALL.map(typed)).collect(),
+            form_ids: RwLock::default(),
+            long_text_bytes: AtomicUsize::new(0),
+            has_aliases: AtomicBool::new(false),
+        };
+        // After a prefix that ends in a digit, the start of the number would be ambiguous.
+        for (prefix, blank) in prefixes.into_iter().filter(|(prefix, _)| !prefix.ends_with(|c: char| c.is_ascii_digit()))
+        {
+            let form = if blank { BLANK } else { IRI };
+            dictionary.prefixes[form as usize].entry(prefix.clone()).or_insert_with(|| {
+                dictionary.families.push(numbering(form, prefix));
+                Family(dictionary.families.len() as u32 - 1)
+            });
+        }
+        dictionary.integer(0);
+        dictionary.intern(oxrdf::vocab::rdf::TYPE.into());
+        dictionary
+    }
+
+    pub fn family(&self, prefix: &str, blank: bool) -> Option<Family> {
+        self.prefixes[usize::from(blank)].get(prefix).copied()
+    }
+
+    /// One more than the largest id so far.
+    pub fn id_limit(&self) -> usize {
+        self.pages.count().min(MOST_PAGES) << PAGE_BITS
+    }
+
+    /// Whether the ids have run out. Those handed out since then are wrong, and the job must fail.
+    pub fn is_full(&self) -> bool {
+        self.pages.count() >= MOST_PAGES
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.stored.count() * (size_of::<Stored>() + 24) + self.text_bytes()
+    }
+
+    /// The bytes of texts that are too long to lie inside their entry.
+    #[inline]
+    pub fn text_bytes(&self) -> usize {
+        self.long_text_bytes.load(Relaxed)
+    }
+
+    #[inline]
+    pub fn integer(&self, value: i64) -> Id {
+        self.numbered(Family::INTEGERS, value)
+    }
+
+    #[inline]
+    pub fn numbered(&self, family: Family, number: i64) -> Id {
+        if (0..NUMBER_LIMIT).contains(&number) { self.id_in(family, number as u32) } else { self.large(family, number) }
+    }
+
+    fn large(&self, family: Family, number: i64) -> Id {
+        let Numbering { form, prefix, .. } = &self.families[family.0 as usize];
+        let mut digits = itoa::Buffer::new();
+        match digits.format(number) {
+            digits if prefix.is_empty() => self.store(*form, digits),
+            // With its minus sign, the text may belong to the family of a longer prefix.
+            digits => self.node(*form, &[prefix, digits].concat()),
+        }
+    }
+
+    /// A literal whose text is canonical for its datatype.
+    pub fn literal(&self, datatype: Datatype, text: &str) -> Id {
+        match datatype {
+            Datatype::Integer => self.intern(LiteralRef::new_typed_literal(text, datatype.iri()).into()),
+            _ => self.store(FIRST_DATATYPE + datatype as FormId, text),
+        }
+    }
+
+    pub fn intern(&self, term: TermRef<'_>) -> Id {
+        let literal = match term {
+            TermRef::NamedNode(node) => return self.node(IRI, node.as_str()),
+            TermRef::BlankNode(node) => return self.node(BLANK, node.as_str()),
+            TermRef::Literal(literal) => literal,
+        };
+        let text = literal.value();
+        let form = match (literal.language(), Datatype::of(literal.datatype().as_str())) {
+            (Some(language), _) => self.form_id(Form::Tagged(language.into())),
+            (None, Some(Datatype::Integer)) if let Some(value) = canonical::exact_integer(text) => {
+                return self.integer(value);
+            }
+            (None, Some(datatype)) => FIRST_DATATYPE + datatype as FormId,
+            (None, None) => self.form_id(Form::Typed(literal.datatype().as_str().into())),
+        };
+        self.store(form, text)
+    }
+
+    fn node(&self, form: FormId, text: &str) -> Id {
+        let digits = text.bytes().rev().take_while(u8::is_ascii_digit).count();
+        let (prefix, number) = text.split_at(text.len() - digits);
+        match canonical::exact_integer(number).filter(|&number| number < NUMBER_LIMIT) {
+            Some(number) if let Some(family) = self.family(prefix, form == BLANK) => self.id_in(family, number as u32),
+            _ => self.store(form, text),
+        }
+    }
+
+    fn form_id(&self, form: Form) -> FormId {
+        let known = self.form_ids.read().get(&form).copied();
+        known.unwrap_or_else(|| {
+            *self.form_ids.write().entry(form.clone()).or_insert_with(|| self.forms.push(form) as FormId)
+        })
+    }
+
+    fn store(&self, form: FormId, text: &str) -> Id {
+        let hash = self.hasher.hash_one((form, text));
+        let short_hash = hash as u32;
+        let spread = |short_hash: u32| u64::from(short_hash).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        let mut shard = self.shards[(hash >> 32) as usize % SHARDS].0.lock();
+        let is_same = |&(other_hash, number): &(u32, u32)| {
+            other_hash == short_hash && {
+                let other = &self.stored[number as usize];
+                other.form == form && other.text == text
+            }
+        };
+        let entry = shard.entry(spread(short_hash), is_same, |entry| spread(entry.0)).or_insert_with(|| {
+            let text = CompactString::new(text);
+            if text.is_heap_allocated() {
+                self.long_text_bytes.fetch_add(text.len(), Relaxed);
+            }
+            if !self.form_is_its_value(form) {
+                self.has_aliases.store(true, Relaxed);
+            }
+            (short_hash, self.stored.push(Stored { form, text }) as u32)
+        });
+        self.id_in(Family::STORED, entry.get().1)
+    }
+
+    #[inline]
+    fn id_in(&self, family: Family, number: u32) -> Id {
+        let slots = self.families[family.0 as usize].pages.get_or_init(|| {
+            let numbers = if family == Family::STORED { 1 << 32 } else { NUMBER_LIMIT };
+            bytemuck::zeroed_slice_box((numbers >> PAGE_BITS) as usize)
+        });
+        let slot = &slots[(number >> PAGE_BITS) as usize];
+        let page = match slot.load(Acquire) {
+            0 => self.open_page(slot, Page { family, first: number & !PAGE_MASK }),
+            page => page,
+        };
+        (page - 1) << PAGE_BITS | number & PAGE_MASK
+    }
+
+    #[cold]
+    fn open_page(&self, slot: &AtomicU32, page: Page) -> u32 {
+        let _alone = self.paging.lock();
+        if slot.load(Acquire) == 0 {
+            slot.store(if self.is_full() { 1 } else { self.pages.push(page) as u32 + 1 }, Release);
+        }
+        slot.load(Acquire)
+    }
+
+    #[inline]
+    fn locate(&self, id: Id) -> (Family, u32) {
+        let page = self.pages[(id >> PAGE_BITS) as usize];
+        (page.family, page.first | id & PAGE_MASK)
+    }
+
+    /// The term of an id. A numbered term is spelled out in `scratch`.
+    #[inline]
+    pub fn term<'a>(&'a self, id: Id, scratch: &'a mut String) -> TermRef<'a> {
+        self.stored_term(id).unwrap_or_else(|| {
+            let (family, number) = self.locate(id);
+            let family = &self.families[family.0 as usize];
+            scratch.clear();
+            scratch.push_str(&family.prefix);
+            scratch.push_str(itoa::Buffer::new().format(number));
+            self.with_form(family.form, scratch)
+        })
+    }
+
+    /// The term of an id, unless it is numbered and so has no text to borrow.
+    #[inline]
+    pub fn stored_term(&self, id: Id) -> Option<TermRef<'_>> {
+        let (family, number) = self.locate(id);
+        (family == Family::STORED).then(|| {
+            let stored = &self.stored[number as usize];
+            self.with_form(stored.form, &stored.text)
+        })
+    }
+
+    pub fn owned_term(&self, id: Id) -> Term {
+        self.term(id, &mut String::new()).into_owned()
+    }
+
+    #[inline]
+    fn with_form<'a>(&'a self, form: FormId, text: &'a str) -> TermRef<'a> {
+        match &self.forms[form as usize] {
+            Form::Iri => NamedNodeRef::new_unchecked(text).into(),
+            Form::Blank => BlankNodeRef::new_unchecked(text).into(),
+            Form::Typed(datatype) => LiteralRef::new_typed_literal(text, NamedNodeRef::new_unchecked(datatype)).into(),
+            Form::Tagged(language) => LiteralRef::new_language_tagged_literal_unchecked(text, language).into(),
+        }
+    }
+
+    #[inline]
+    fn form_of(&self, id: Id) -> FormId {
+        match self.locate(id) {
+            (Family::STORED, number) => self.stored[number as usize].form,
+            (family, _) => self.families[family.0 as usize].form,
+        }
+    }
+
+    /// The value of a canonical integer that fits 64 bits.
+    #[inline]
+    pub fn as_integer(&self, id: Id) -> Option<i64> {
+        match self.locate(id) {
+            (Family::INTEGERS, number) => Some(number.into()),
+            (Family::STORED, number) => {
+                let stored = &self.stored[number as usize];
+                if stored.form == INTEGER { stored.text.parse().ok() } else { None }
+            }
+            _ => None,
+        }
+    }
+
+    pub fn is_iri(&self, id: Id) -> bool {
+        self.form_of(id) == IRI
+    }
+
+    #[inline]
+    pub fn is_literal(&self, id: Id) -> bool {
+        self.form_of(id) >= INTEGER
+    }
+
+    /// Whether this is a node, a string or a canonical integer. Two such terms are equal in value only if they are
+    /// the same term, which is not so for `1` and `1.0`.
+    pub fn is_its_value(&self, id: Id) -> bool {
+        self.form_is_its_value(self.form_of(id))
+    }
+
+    /// Whether any term so far is not [its value](Self::is_its_value).
+    #[inline]
+    pub fn has_aliases(&self) -> bool {
+        self.has_aliases.load(Relaxed)
+    }
+
+    fn form_is_its_value(&self, form: FormId) -> bool {
+        form <= FIRST_DATATYPE + Datatype::String as FormId || matches!(self.forms[form as usize], Form::Tagged(_))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::str::FromStr;
+
+    use rayon::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_term_has_one_id_however_it_arrives() {
+        let dictionary = Dictionary::new([("urn:row".to_owned(), false), ("urn:row-".to_owned(), false)]);
+        let family = dictionary.family("urn:row", false).unwrap();
+        for number in [0, 7, -7, NUMBER_LIMIT - 1, NUMBER_LIMIT, i64::MAX, i64::MIN] {
+            let iri = Term::from_str(&format!("<urn:row{number}>")).unwrap();
+            assert_eq!(dictionary.numbered(family, number), dictionary.intern(iri.as_ref()));
+            assert_eq!(dictionary.owned_term(dictionary.numbered(family, number)), iri);
+            assert_eq!(dictionary.integer(number), dictionary.literal(Datatype::Integer, &number.to_string()));
+            assert_eq!(dictionary.as_integer(dictionary.integer(number)), Some(number));
+        }
+    }
+
+    #[test]
+    fn different_terms_have_different_ids_on_any_thread() {
+        let dictionary = Dictionary::new([("urn:row".to_owned(), false)]);
+        let spellings = ["<urn:row#>", "<urn:row0#>", "_:b#", "\"#\"", "\"#\"@en", "#", "0#", "#.0"];
+        let terms: Vec<Term> = (1..3000)
+            .flat_map(|number| spellings.map(|text| Term::from_str(&text.replace('#', &number.to_string())).unwrap()))
+            .collect();
+        let ids: Vec<Id> = terms.par_iter().chain(&terms).map(|term| dictionary.intern(term.as_ref())).collect();
+        assert_eq!(ids[..terms.len()], ids[terms.len()..]);
+        for (term, &id) in terms.iter().zip(&ids) {
+            assert_eq!(&dictionary.owned_term(id), term);
+        }
+    }
+}
