@@ -57,8 +57,10 @@ impl Graph {
         let program = &self.program;
         let store = self.threads.install(|| self.reason(program, &self.limits))?;
         let heads = program.rules.iter().map(|rule| &rule.head).chain(&program.facts);
-        let stated: foldhash::HashSet<(Id, bool)> =
-            heads.filter_map(Atom::vocabulary_term).map(|(iri, is_class)| (self.dictionary.intern(iri), is_class)).collect();
+        let stated: foldhash::HashSet<(Id, bool)> = heads
+            .filter_map(Atom::vocabulary_term)
+            .map(|(iri, is_class)| (self.dictionary.intern(iri), is_class))
+            .collect();
         let mut counts: BTreeMap<String, u64> = BTreeMap::new();
         for (id, key) in store.keys.iter().enumerate() {
             let is_derived = match *key {
@@ -83,7 +85,10 @@ impl Graph {
         program.keep_for(std::slice::from_ref(&goal));
         program.relations.push(DerivedRelation { name: name.to_owned(), arity, hidden: true });
         program.rules.push(Rule {
-            head: Atom { predicate: Predicate::Derived(shown), arguments: (0..arity).map(Argument::Variable).collect() },
+            head: Atom {
+                predicate: Predicate::Derived(shown),
+                arguments: (0..arity).map(Argument::Variable).collect(),
+            },
             body: vec![Condition::Atom(goal)],
             aggregates: Vec::new(),
             variables: vec!["_".into(); arity],
@@ -109,22 +114,29 @@ impl Graph {
     fn goal(&self, name: &str) -> Result<Atom> {
         let whole = |predicate, arity| Ok(Atom { predicate, arguments: (0..arity).map(Argument::Variable).collect() });
         let table = |table: usize| {
-            let fields: Vec<Field> = self.schema.tables[table].visible_columns().map(|(column, _)| Field::Column(column)).collect();
+            let fields: Vec<Field> =
+                self.schema.tables[table].visible_columns().map(|(column, _)| Field::Column(column)).collect();
             whole(Predicate::Table(table, fields.clone()), fields.len())
         };
-        let fact = |list: &[(&'static str, usize)]| list.iter().find(|fact| fact.0 == name).map(|fact| whole(Predicate::Schema(fact.0), fact.1));
+        let fact = |list: &[(&'static str, usize)]| {
+            list.iter().find(|fact| fact.0 == name).map(|fact| whole(Predicate::Schema(fact.0), fact.1))
+        };
         let relations = &self.program.relations;
         match () {
             _ if name == "triple" => whole(Predicate::Triple, 3),
-            _ if let Some(index) = relations.iter().position(|relation| relation.name == name) => whole(Predicate::Derived(index), relations[index].arity),
+            _ if let Some(index) = relations.iter().position(|relation| relation.name == name) => {
+                whole(Predicate::Derived(index), relations[index].arity)
+            }
             _ if let Some(goal) = fact(&RESERVED) => goal,
             _ if let Some(position) = self.schema.table(name) => table(position),
             _ if let Some(goal) = fact(&FURTHER) => goal,
             _ if let Ok(position) = self.schema.find_table(name.trim_matches('"')) => table(position),
             _ if name.contains(':') => self.vocabulary_goal(name, &self.program),
             _ => {
-                let derived = relations.iter().filter(|relation| !relation.hidden).map(|relation| relation.name.as_str());
-                let known = derived.chain(self.schema.table_names()).chain(RESERVED.iter().chain(&FURTHER).map(|fact| fact.0));
+                let derived =
+                    relations.iter().filter(|relation| !relation.hidden).map(|relation| relation.name.as_str());
+                let known =
+                    derived.chain(self.schema.table_names()).chain(RESERVED.iter().chain(&FURTHER).map(|fact| fact.0));
                 Err(Error::input(format!("there is no relation {name:?}{}", text::suggestion(name, known))))
             }
         }
@@ -132,16 +144,24 @@ impl Graph {
 
     fn vocabulary_goal(&self, name: &str, program: &Program) -> Result<Atom> {
         let declared = self.prefixes();
-        let mut prefixes = declared.iter().map(|(prefix, namespace)| (&**prefix, &**namespace)).chain(STANDARD_PREFIXES);
-        let expanded = prefixes.find_map(|(prefix, namespace)| Some(format!("{namespace}{}", name.strip_prefix(prefix)?.strip_prefix(':')?)));
-        let iri = Term::from(oxrdf::NamedNode::new_unchecked(expanded.unwrap_or(name.trim_matches(['<', '>']).to_owned())));
+        let mut prefixes =
+            declared.iter().map(|(prefix, namespace)| (&**prefix, &**namespace)).chain(STANDARD_PREFIXES);
+        let expanded = prefixes.find_map(|(prefix, namespace)| {
+            Some(format!("{namespace}{}", name.strip_prefix(prefix)?.strip_prefix(':')?))
+        });
+        let iri =
+            Term::from(oxrdf::NamedNode::new_unchecked(expanded.unwrap_or(name.trim_matches(['<', '>']).to_owned())));
         let mut known = self.known_iris();
         known.learn(program);
         let is_class = known.classes.contains(&iri) && !known.properties.contains(&iri);
         if let Some(problem) = known.problem_with(&iri, is_class, program).filter(|_| iri != rdf::TYPE.into()) {
             return Err(Error::input(problem));
         }
-        let rest = if is_class { [Argument::Constant(rdf::TYPE.into()), Argument::Constant(iri)] } else { [Argument::Constant(iri), Argument::Variable(1)] };
+        let rest = if is_class {
+            [Argument::Constant(rdf::TYPE.into()), Argument::Constant(iri)]
+        } else {
+            [Argument::Constant(iri), Argument::Variable(1)]
+        };
         Ok(Atom { predicate: Predicate::Triple, arguments: [&[Argument::Variable(0)][..], &rest].concat() })
     }
 

@@ -17,7 +17,8 @@ impl Token<'_> {
 
 /// The tokens and their byte offsets, without comments.
 pub fn tokens(sql: &str) -> impl Iterator<Item = (usize, Token<'_>)> {
-    let is_word = |character: char| character.is_ascii_alphanumeric() || "_$".contains(character) || !character.is_ascii();
+    let is_word =
+        |character: char| character.is_ascii_alphanumeric() || "_$".contains(character) || !character.is_ascii();
     let mut rest = sql;
     std::iter::from_fn(move || {
         loop {

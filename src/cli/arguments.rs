@@ -9,12 +9,16 @@ use ontorel::{Builder, Format, Graph};
 
 /// A Datalog reasoner for relational databases: ontology, RDF export and inference in one command.
 #[derive(Parser)]
-#[command(version, max_term_width = 110, after_help = "Examples:
+#[command(
+    version,
+    max_term_width = 110,
+    after_help = "Examples:
   ontorel ontology shop.sqlite -o shop.ttl
   ontorel materialize shop.sqlite --rules shop.dl -o shop.nt.gz
   ontorel eval shop.sqlite --rules shop.dl --count
 
-Exit status: 0 done, 1 the answer is no, 2 bad input or failure.")]
+Exit status: 0 done, 1 the answer is no, 2 bad input or failure."
+)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -28,9 +32,12 @@ pub enum Command {
   ontorel ontology shop.sqlite --base https://shop.example/ --exclude 'tmp_*' -o shop.rdf")]
     Ontology(Ontology),
     /// Write the rows as triples, with those that rules infer
-    #[command(alias = "materialise", after_help = "Examples:
+    #[command(
+        alias = "materialise",
+        after_help = "Examples:
   ontorel materialize shop.sqlite -o shop.nt.gz
-  ontorel materialize shop.sqlite --rules shop.dl --inferred-only --format turtle")]
+  ontorel materialize shop.sqlite --rules shop.dl --inferred-only --format turtle"
+    )]
     Materialize(Materialize),
     /// Run rules, and print a relation, the counts or the plan
     #[command(after_help = "Examples:
@@ -177,7 +184,9 @@ fn amount(text: &str, thousand: u64) -> Result<u64, String> {
     let (number, unit) = text.split_at(text.find(|c: char| c.is_alphabetic()).unwrap_or(text.len()));
     let power = ["", "k", "m", "g", "t"].iter().position(|known| *known == unit.trim_end_matches(['i', 'b']));
     match (number.parse::<f64>(), power) {
-        (Ok(number), Some(power)) if number >= 0.0 && unit != "b" => Ok((number * thousand.pow(power as u32) as f64) as u64),
+        (Ok(number), Some(power)) if number >= 0.0 && unit != "b" => {
+            Ok((number * thousand.pow(power as u32) as f64) as u64)
+        }
         _ => Err("expected a number, perhaps followed by k, M or G".into()),
     }
 }

@@ -51,30 +51,56 @@ impl RdfOutput {
 }
 
 pub fn ontology(Ontology { source, output }: &Ontology) -> Result<bool, Failure> {
-    run(source, None, &output.destination, |builder| builder, |graph, target| {
-        graph.ontology(output.to(target, Format::Turtle))?;
-        Ok((counted(graph.report().triples(), "triple"), true))
-    })
+    run(
+        source,
+        None,
+        &output.destination,
+        |builder| builder,
+        |graph, target| {
+            graph.ontology(output.to(target, Format::Turtle))?;
+            Ok((counted(graph.report().triples(), "triple"), true))
+        },
+    )
 }
 
 pub fn materialize(Materialize { source, inferred_only, rules, output }: &Materialize) -> Result<bool, Failure> {
-    run(source, Some(rules), &output.destination, |builder| builder, |graph, target| {
-        let output = output.to(target, Format::NTriples);
-        if *inferred_only { graph.materialize_inferred(output)? } else { graph.materialize(output)? }
-        let report = graph.report();
-        Ok((format!("{} ({} inferred)", counted(report.triples(), "triple"), HumanCount(report.inferred())), true))
-    })
+    run(
+        source,
+        Some(rules),
+        &output.destination,
+        |builder| builder,
+        |graph, target| {
+            let output = output.to(target, Format::NTriples);
+            if *inferred_only {
+                graph.materialize_inferred(output)?
+            } else {
+                graph.materialize(output)?
+            }
+            let report = graph.report();
+            Ok((format!("{} ({} inferred)", counted(report.triples(), "triple"), HumanCount(report.inferred())), true))
+        },
+    )
 }
 
 pub fn eval(Eval { source, show, count, plan: _, rules, destination }: &Eval) -> Result<bool, Failure> {
-    run(source, Some(rules), destination, |builder| builder, |graph, target| {
-        if let Some(relation) = show {
-            let facts = graph.facts(relation)?;
-            target.write_text(|out| Ok(facts.write(out)?))?;
-            return Ok((counted(facts.iter().len() as u64, "fact"), true));
-        }
-        let text = if *count { graph.count()?.iter().map(|(name, count)| format!("{name}\t{count}\n")).collect() } else { graph.plan()? };
-        target.write_text(|out| Ok(out.write_all(text.as_bytes())?))?;
-        Ok((format!("{} derived", counted(graph.report().facts(), "fact")), true))
-    })
+    run(
+        source,
+        Some(rules),
+        destination,
+        |builder| builder,
+        |graph, target| {
+            if let Some(relation) = show {
+                let facts = graph.facts(relation)?;
+                target.write_text(|out| Ok(facts.write(out)?))?;
+                return Ok((counted(facts.iter().len() as u64, "fact"), true));
+            }
+            let text = if *count {
+                graph.count()?.iter().map(|(name, count)| format!("{name}\t{count}\n")).collect()
+            } else {
+                graph.plan()?
+            };
+            target.write_text(|out| Ok(out.write_all(text.as_bytes())?))?;
+            Ok((format!("{} derived", counted(graph.report().facts(), "fact")), true))
+        },
+    )
 }

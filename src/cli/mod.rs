@@ -26,7 +26,11 @@ impl From<ontorel::Error> for Failure {
 
 impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Self {
-        if error.kind() == io::ErrorKind::BrokenPipe { Self::OutputClosed } else { Self::Message(format!("cannot write the output: {error}")) }
+        if error.kind() == io::ErrorKind::BrokenPipe {
+            Self::OutputClosed
+        } else {
+            Self::Message(format!("cannot write the output: {error}"))
+        }
     }
 }
 

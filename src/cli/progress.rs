@@ -26,7 +26,11 @@ pub fn show<T>(report: &Report, wanted: bool, job: impl FnOnce() -> T) -> T {
         scope.spawn(move || {
             let line = ProgressBar::new_spinner();
             while done.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
-                let (rows, facts, triples) = (counted(report.rows(), "row"), counted(report.facts(), "fact"), counted(report.triples(), "triple"));
+                let (rows, facts, triples) = (
+                    counted(report.rows(), "row"),
+                    counted(report.facts(), "fact"),
+                    counted(report.triples(), "triple"),
+                );
                 line.set_message(format!("{rows} read, {facts} derived, {triples} written"));
                 line.tick();
             }
@@ -47,5 +51,9 @@ pub fn print_warnings(report: &Report) {
 
 pub fn print_summary(report: &Report, outcome: &str, started: Instant) {
     let warnings = counted(report.warnings().iter().map(|warning| warning.count).sum(), "warning");
-    say(format_args!("{}, {outcome} in {:.2} s, {warnings}", counted(report.rows(), "row"), started.elapsed().as_secs_f64()));
+    say(format_args!(
+        "{}, {outcome} in {:.2} s, {warnings}",
+        counted(report.rows(), "row"),
+        started.elapsed().as_secs_f64()
+    ));
 }

@@ -25,11 +25,19 @@ impl Target {
         let Some(path) = path.filter(|path| *path != Path::new("-")) else {
             return Ok(Self { sink: Box::new(io::stdout()), name: None, rename_to: None });
         };
-        let fail = |cause: &dyn std::fmt::Display| Failure::Message(format!("cannot write {}: {cause}", path.display()));
+        let fail =
+            |cause: &dyn std::fmt::Display| Failure::Message(format!("cannot write {}: {cause}", path.display()));
         let (name, old) = (Some(path.to_owned()), path.metadata().ok());
         // A device or a pipe cannot be replaced, and /dev/stdout must not be, even when it leads to a file.
-        if old.as_ref().is_some_and(|old| !old.is_file() || path.starts_with("/dev/fd") || path == Path::new("/dev/stdout")) {
-            return Ok(Self { sink: Box::new(File::options().append(true).open(path).map_err(|cause| fail(&cause))?), name, rename_to: None });
+        if old
+            .as_ref()
+            .is_some_and(|old| !old.is_file() || path.starts_with("/dev/fd") || path == Path::new("/dev/stdout"))
+        {
+            return Ok(Self {
+                sink: Box::new(File::options().append(true).open(path).map_err(|cause| fail(&cause))?),
+                name,
+                rename_to: None,
+            });
         }
         let real = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
         if inputs.into_iter().any(|input| fs::canonicalize(input).is_ok_and(|input| input == real)) {
@@ -38,7 +46,8 @@ impl Target {
         let mut unfinished = UNFINISHED.lock();
         ctrlc::set_handler(interrupt).map_err(|cause| fail(&cause))?;
         let folder = real.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let created = tempfile::Builder::new().prefix(".ontorel-").suffix(".part").make_in(folder, |path| File::create_new(path));
+        let created =
+            tempfile::Builder::new().prefix(".ontorel-").suffix(".part").make_in(folder, |path| File::create_new(path));
         let (file, temporary) = created.map_err(|cause| fail(&io::Error::from(cause.kind())))?.into_parts();
         old.map_or(Ok(()), |old| file.set_permissions(old.permissions())).map_err(|cause| fail(&cause))?;
         *unfinished = Some(temporary);
@@ -46,7 +55,10 @@ impl Target {
     }
 
     pub fn is_gzip(&self) -> bool {
-        self.name.as_ref().and_then(|name| name.extension()).is_some_and(|extension| extension.eq_ignore_ascii_case("gz"))
+        self.name
+            .as_ref()
+            .and_then(|name| name.extension())
+            .is_some_and(|extension| extension.eq_ignore_ascii_case("gz"))
     }
 
     /// Writes text, compressed if the file's name asks for it.

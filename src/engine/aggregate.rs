@@ -60,7 +60,8 @@ impl Engine<'_> {
             self.budget.status()
         };
         let pieces = parallel::try_workers(tasks, Vec::new, work)?;
-        relations[aggregation.output] = Relation::from_rows(aggregation.group_columns + aggregation.folds.len(), &pieces);
+        relations[aggregation.output] =
+            Relation::from_rows(aggregation.group_columns + aggregation.folds.len(), &pieces);
         Ok(())
     }
 
@@ -70,8 +71,10 @@ impl Engine<'_> {
         if (shared + 1..=width).all(|column| fold.columns.contains(&column)) {
             return fold.aggregator.fold(rows.map(|row| cell(row, fold.columns[0])), self.context.dictionary);
         }
-        let mut tuples: Vec<Id> = rows.flat_map(|row| fold.columns.iter().map(move |&column| cell(row, column))).collect();
+        let mut tuples: Vec<Id> =
+            rows.flat_map(|row| fold.columns.iter().map(move |&column| cell(row, column))).collect();
         let kept = rows::sort_distinct(&mut tuples, fold.columns.len());
-        fold.aggregator.fold(tuples[..kept].chunks_exact(fold.columns.len()).map(|tuple| tuple[0]), self.context.dictionary)
+        fold.aggregator
+            .fold(tuples[..kept].chunks_exact(fold.columns.len()).map(|tuple| tuple[0]), self.context.dictionary)
     }
 }

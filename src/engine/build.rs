@@ -1,5 +1,9 @@
 //! Sorting rows into a trie.
 
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use parking_lot::Mutex;
 use rayon::prelude::*;
 
 use super::rows::{self, PARALLEL_IDS};
@@ -8,41 +12,64 @@ use crate::parallel;
 use crate::term::Id;
 
 /// Rows that can be visited several times, with their columns in the relation's own order.
-pub trait Visit {
-    fn visit(&self, each: impl FnMut(&[Id]));
+pub trait Visit: Sync {
+    fn count(&self) -> usize;
+
+    /// Visits the `part`th of `parts` shares of the rows.
+    fn visit(&self, part: usize, parts: usize, each: impl FnMut(&[Id]));
 }
 
 /// Unsorted rows of one arity, repeats allowed, in any number of pieces.
 pub struct Pieces<'a>(pub &'a [Vec<Id>], pub usize);
 
 impl Visit for Pieces<'_> {
+    fn count(&self) -> usize {
+        self.0.iter().map(Vec::len).sum::<usize>() / self.1
+    }
+
     #[inline]
-    fn visit(&self, mut each: impl FnMut(&[Id])) {
-        self.0.iter().for_each(|piece| piece.chunks_exact(self.1).for_each(&mut each));
+    fn visit(&self, part: usize, parts: usize, mut each: impl FnMut(&[Id])) {
+        for piece in self.0 {
+            let rows = parallel::piece(piece.len() / self.1, parts, part);
+            piece[rows.start * self.1..rows.end * self.1].chunks_exact(self.1).for_each(&mut each);
+        }
     }
 }
 
 impl Visit for Trie {
+    fn count(&self) -> usize {
+        self.len()
+    }
+
     #[inline]
-    fn visit(&self, each: impl FnMut(&[Id])) {
-        self.for_each(0..self.len(), each);
+    fn visit(&self, part: usize, parts: usize, each: impl FnMut(&[Id])) {
+        self.for_each(parallel::piece(self.len(), parts, part), each);
     }
 }
 
 impl Trie {
     pub(super) fn sorted(order: Order, rows: &impl Visit) -> Self {
-        let key = order[0];
-        let (mut count, mut least, mut most) = (0, Id::MAX, 0);
-        rows.visit(|row| (count, least, most) = (count + 1, least.min(row[key]), most.max(row[key])));
+        let (key, count) = (order[0], rows.count());
+        let parts = (count / PARALLEL_IDS).clamp(1, rayon::current_num_threads());
+        let bounds = |part| {
+            let (mut least, mut most) = (Id::MAX, 0);
+            rows.visit(part, parts, |row| (least, most) = (least.min(row[key]), most.max(row[key])));
+            (least, most)
+        };
+        let (least, most) =
+            (0..parts).into_par_iter().map(bounds).reduce(|| (Id::MAX, 0), |a, b| (a.0.min(b.0), a.1.max(b.1)));
         let span = most.saturating_sub(least) as usize + 1;
-        let groups = if span <= 8 * count { by_counting(&order, rows, least, span) } else { by_comparing(&order, rows) };
+        // Each thread counts in an array of its own, and together these should not dwarf the rows.
+        let parts = parts.min(1 + 2 * count / span);
+        let groups =
+            if span <= 8 * count { by_counting(&order, rows, least, span, parts) } else { by_comparing(&order, rows) };
         Self::new(order, groups)
     }
 }
 
 fn by_comparing(order: &[usize], rows: &impl Visit) -> Groups {
     let mut ids = Vec::new();
-    rows.visit(|row| ids.extend(order.iter().map(|&column| row[column])));
+    rows.visit(0, 1, |row| ids.extend(order.iter().map(|&column| row[column])));
     let kept = rows::sort_distinct(&mut ids, order.len());
     let mut groups = Groups::default();
     for row in ids[..kept].chunks_exact(order.len()) {
@@ -56,27 +83,38 @@ fn by_comparing(order: &[usize], rows: &impl Visit) -> Groups {
 }
 
 /// A counting sort on the key, for keys within `least..least + span`.
-fn by_counting(order: &[usize], rows: &impl Visit, least: Id, span: usize) -> Groups {
+fn by_counting(order: &[usize], rows: &impl Visit, least: Id, span: usize, parts: usize) -> Groups {
     let (key, others, width) = (order[0], &order[1..], order.len() - 1);
-    let mut next = vec![0u32; span];
-    rows.visit(|row| next[(row[key] - least) as usize] += 1);
-    let mut groups = Groups::default();
-    for (offset, slot) in next.iter_mut().enumerate() {
-        let count = std::mem::replace(slot, groups.len() as u32) as usize;
-        groups.close(least + offset as Id, if width == 0 { count.min(1) } else { count });
+    let count = |part| {
+        let mut counts = vec![0u32; span];
+        rows.visit(part, parts, |row| counts[(row[key] - least) as usize] += 1);
+        counts
+    };
+    // The counts become the row that each thread writes next for each key.
+    let mut cursors: Vec<Vec<u32>> = (0..parts).into_par_iter().map(count).collect();
+    let (mut groups, mut total) = (Groups::default(), 0);
+    for offset in 0..span {
+        let before = total;
+        cursors.iter_mut().for_each(|cursors| total += std::mem::replace(&mut cursors[offset], total));
+        groups.close(
+            least + offset as Id,
+            if width == 0 { usize::from(total > before) } else { (total - before) as usize },
+        );
     }
     if width == 0 {
         return groups;
     }
-    let mut rest = vec![0; groups.len() * width];
-    rows.visit(|row| {
-        let slot = &mut next[(row[key] - least) as usize];
-        let target = &mut rest[*slot as usize * width..][..width];
-        target.iter_mut().zip(others).for_each(|(id, &column)| *id = row[column]);
-        *slot += 1;
+    // Threads write to different places. Atomics only tell the compiler so, and cost nothing.
+    let rest: Vec<AtomicU32> = bytemuck::zeroed_vec(groups.len() * width);
+    cursors.into_par_iter().enumerate().for_each(|(part, mut cursors)| {
+        rows.visit(part, parts, |row| {
+            let cursor = &mut cursors[(row[key] - least) as usize];
+            let target = &rest[*cursor as usize * width..][..width];
+            target.iter().zip(others).for_each(|(id, &column)| id.store(row[column], Relaxed));
+            *cursor += 1;
+        });
     });
-    drop(next);
-    sort_groups(groups, rest, width)
+    sort_groups(groups, rest.into_iter().map(AtomicU32::into_inner).collect(), width)
 }
 
 /// Sorts each group where it lies, and closes the gaps that repeats leave.
@@ -84,7 +122,10 @@ fn sort_groups(groups: Groups, mut rest: Vec<Id>, width: usize) -> Groups {
     let count = groups.keys.len();
     let parts = (rest.len() / PARALLEL_IDS).clamp(1, count);
     let pieces = (0..parts).map(|part| parallel::piece(count, parts, part));
-    let slices = rows::split(&mut rest, pieces.map(|piece| (groups.starts[piece.end] - groups.starts[piece.start]) as usize * width));
+    let slices = rows::split(
+        &mut rest,
+        pieces.map(|piece| (groups.starts[piece.end] - groups.starts[piece.start]) as usize * width),
+    );
     // Each group that has shrunk, and the ids it keeps.
     let sort_piece = |(part, mut ids): (usize, &mut [Id])| {
         let shrunk = parallel::piece(count, parts, part).filter_map(|group| {
@@ -110,26 +151,29 @@ fn sort_groups(groups: Groups, mut rest: Vec<Id>, width: usize) -> Groups {
     Groups { rest, ..packed }
 }
 
-impl Groups {
-    /// Joins pieces whose keys ascend from one to the next.
-    pub fn concatenate(mut pieces: Vec<Self>) -> Self {
-        if pieces.len() <= 1 {
-            return pieces.pop().unwrap_or_default();
-        }
-        let mut whole = Self::default();
-        let keys = pieces.iter().map(|piece| piece.keys.len()).sum();
-        whole.keys.reserve_exact(keys);
-        whole.starts.reserve_exact(keys);
-        whole.rest = vec![0; pieces.iter().map(|piece| piece.rest.len()).sum()];
-        let mut rests = Vec::new();
-        for piece in pieces {
-            let before = whole.starts[whole.keys.len()];
-            whole.keys.extend(piece.keys);
+/// Joins the pieces of numbered tasks, whose keys ascend from one to the next, as soon as it is their turn. So a piece
+/// is copied while it is still in cache, and its memory serves the next.
+#[derive(Default)]
+pub struct Assembly(Mutex<(Groups, usize, BTreeMap<usize, Groups>)>);
+
+impl Assembly {
+    pub fn add(&self, task: usize, piece: Groups) {
+        let (whole, turn, early) = &mut *self.0.lock();
+        early.insert(task, piece);
+        while let Some(piece) = early.remove(turn) {
+            *turn += 1;
+            if whole.keys.is_empty() {
+                *whole = piece;
+                continue;
+            }
+            let before = whole.len() as u32;
             whole.starts.extend(piece.starts[1..].iter().map(|start| before + start));
-            rests.push(piece.rest);
+            whole.keys.extend(piece.keys);
+            whole.rest.extend(piece.rest);
         }
-        let targets = rows::split(&mut whole.rest, rests.iter().map(Vec::len));
-        targets.into_par_iter().zip(rests).for_each(|(target, rest)| target.copy_from_slice(&rest));
-        whole
+    }
+
+    pub fn finish(self, order: Order) -> Trie {
+        Trie::new(order, self.0.into_inner().0)
     }
 }

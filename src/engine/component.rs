@@ -46,7 +46,8 @@ impl<'r> Component<'r> {
         let assemble = |nodes: Vec<usize>| {
             let mut members: Vec<_> = nodes.iter().map(|&node| rules_of[node][0].head.relation).collect();
             members.sort_unstable();
-            let reads_member = |rule: &&Rule| rule.atoms().any(|(_, atom)| members.binary_search(&atom.relation).is_ok());
+            let reads_member =
+                |rule: &&Rule| rule.atoms().any(|(_, atom)| members.binary_search(&atom.relation).is_ok());
             let (recursive, entries) = nodes.iter().flat_map(|&node| &rules_of[node]).copied().partition(reads_member);
             Self { members, entries, recursive }
         };
@@ -87,7 +88,8 @@ impl Engine<'_> {
         skip_settled: bool,
     ) -> Result<()> {
         for component in Component::split(rules) {
-            let is_due = |rule: &Rule, relations: &[Relation]| !skip_settled || rule.settled_at != input_size(rule, relations);
+            let is_due =
+                |rule: &Rule, relations: &[Relation]| !skip_settled || rule.settled_at != input_size(rule, relations);
             for rule in &component.entries {
                 if is_due(rule, relations) {
                     self.run_once(relations, rule)?;
@@ -132,7 +134,8 @@ impl Engine<'_> {
         let (facts, head) = (Facts::settled(relations), &relations[rule.head.relation]);
         let plan = Planner::new(self, rule, facts, None, 0).best(&possible_orders(head));
         let known = head.in_order(&plan.order);
-        let new = Execution { engine: self, inputs: plan.inputs(facts), plan: &plan, known, origin: &rule.origin }.run()?;
+        let new =
+            Execution { engine: self, inputs: plan.inputs(facts), plan: &plan, known, origin: &rule.origin }.run()?;
         relations[rule.head.relation].append(new);
         Ok(())
     }
@@ -149,7 +152,11 @@ fn compact_inputs(relations: &mut [Relation], rules: &[&Rule]) {
 
 /// An empty relation can take whichever of its first columns is the cheapest key.
 pub fn possible_orders(head: &Relation) -> Vec<Order> {
-    if head.is_empty() { (0..head.arity().min(3)).map(|key| keyed_by(key, head.arity())).collect() } else { vec![head.order.clone()] }
+    if head.is_empty() {
+        (0..head.arity().min(3)).map(|key| keyed_by(key, head.arity())).collect()
+    } else {
+        vec![head.order.clone()]
+    }
 }
 
 pub fn keyed_by(key: usize, arity: usize) -> Order {

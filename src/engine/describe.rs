@@ -16,7 +16,12 @@ pub type Stratum = (String, Vec<String>);
 
 impl Engine<'_> {
     /// Plans the rules without running them. The sizes of derived relations are estimated.
-    pub fn describe(&self, relations: &mut [Relation], rules: &[Rule], name: &dyn Fn(RelationId) -> String) -> Vec<Stratum> {
+    pub fn describe(
+        &self,
+        relations: &mut [Relation],
+        rules: &[Rule],
+        name: &dyn Fn(RelationId) -> String,
+    ) -> Vec<Stratum> {
         let describe_one = |component: Component<'_>| {
             let mut lines = Vec::new();
             let mut add = |rule: &Rule, text: String| {
@@ -32,7 +37,8 @@ impl Engine<'_> {
                 add(rule, Speller { engine: self, rule, name }.plan(&plan, None));
                 relations[rule.head.relation].expected = Some(head.expected.unwrap_or(head.len() as f64) + plan.rows);
             }
-            let (transitive, others): (Vec<&Rule>, Vec<&Rule>) = component.recursive.iter().partition(|rule| second_hop(rule).is_some());
+            let (transitive, others): (Vec<&Rule>, Vec<&Rule>) =
+                component.recursive.iter().partition(|rule| second_hop(rule).is_some());
             for rule in &transitive {
                 add(rule, "transitive closure, as linear recursion, key by key".into());
             }
@@ -44,7 +50,8 @@ impl Engine<'_> {
                     let planner = Planner::new(self, rule, facts, Some(position), 0);
                     let text = match &carried {
                         Some(keys) => {
-                            let order = |member: usize| keyed_by(keys[member], relations[component.members[member]].arity());
+                            let order =
+                                |member: usize| keyed_by(keys[member], relations[component.members[member]].arity());
                             let head = order(component.member(rule.head.relation).unwrap_or_default());
                             let key = speller.register(atom.arguments[keys[member]]);
                             let start = format!("for each {key}: new {}", speller.atom(atom));
@@ -99,7 +106,9 @@ impl Speller<'_> {
     fn plan(&self, plan: &Plan, start: Option<String>) -> String {
         let access = |access: &usize| {
             let access = &plan.accesses[*access];
-            let (Literal::Atom(atom) | Literal::Not(atom)) = &self.rule.body[access.position] else { return String::new() };
+            let (Literal::Atom(atom) | Literal::Not(atom)) = &self.rule.body[access.position] else {
+                return String::new();
+            };
             format!("{}{}", if access.version == Version::Recent { "new " } else { "" }, self.atom(atom))
         };
         let start = start.or_else(|| match &plan.start {

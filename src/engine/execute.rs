@@ -1,7 +1,7 @@
 //! Runs a plan from its start, on as many threads as it is worth, and returns the facts that are new.
 
 use super::Engine;
-use super::build::Pieces;
+use super::build::{Assembly, Pieces};
 use super::join::{Join, Scratch};
 use super::plan::{AccessId, Action, Plan, Start, Step, apply};
 use super::relation::{Relation, Tries};
@@ -31,7 +31,6 @@ pub struct Execution<'a> {
 struct Worker<'a> {
     join: Join<'a>,
     results: TupleSet,
-    pieces: Vec<(usize, Groups)>,
 }
 
 impl Engine<'_> {
@@ -61,12 +60,11 @@ impl<'a> Execution<'a> {
     fn worker(&self) -> Worker<'_> {
         let Scratch { mut results, marks } = self.engine.spare.lock().pop().unwrap_or_default();
         results.reshape(self.plan.output.len(), false);
-        Worker { join: Join::new(self.engine, self.plan, &self.inputs, self.origin, marks), results, pieces: Vec::new() }
+        Worker { join: Join::new(self.engine, self.plan, &self.inputs, self.origin, marks), results }
     }
 
-    fn retire(&self, worker: Worker<'_>) -> Vec<(usize, Groups)> {
+    fn retire(&self, worker: Worker<'_>) {
         self.engine.spare.lock().push(Scratch { results: worker.results, marks: worker.join.finish() });
-        worker.pieces
     }
 
     fn by_key(&self, access: AccessId, register: usize) -> Result<Trie> {
@@ -74,6 +72,7 @@ impl<'a> Execution<'a> {
         let tasks = self.engine.tasks(keys.len(), self.plan.cost);
         self.engine.tuning.note(if tasks > 1 { "head keys in parallel" } else { "head keys" });
         let charge = |facts| self.engine.budget.charge(facts, self.plan.order.len(), self.origin);
+        let assembly = Assembly::default();
         let work = |worker: &mut Worker<'_>, task| {
             let (mut groups, mut charged) = (Groups::default(), 0);
             let (keys, mut ahead) = (&keys[parallel::piece(keys.len(), tasks, task)], Vec::new());
@@ -91,17 +90,20 @@ impl<'a> Execution<'a> {
                 }
             }
             charge(groups.len() - charged)?;
-            worker.pieces.push((task, groups));
+            assembly.add(task, groups);
             Ok::<_, Error>(())
         };
         let workers = parallel::try_workers(tasks, || self.worker(), work)?;
-        Ok(Trie::new(self.plan.order.clone(), in_task_order(workers.into_iter().flat_map(|worker| self.retire(worker)))))
+        workers.into_iter().for_each(|worker| self.retire(worker));
+        Ok(assembly.finish(self.plan.order.clone()))
     }
 
     /// Follows the plan's chain of look-ups for some keys: all rows of the first, and one row of each later one.
     fn look_ahead(&self, mut register: usize, keys: &[Id], ids: &mut Vec<Id>) {
         for (index, step) in self.plan.steps.iter().enumerate() {
-            let (Step::Scan(access, _) | Step::Collect(access, _) | Step::Intersect(_, access, _)) = step else { return };
+            let (Step::Scan(access, _) | Step::Collect(access, _) | Step::Intersect(_, access, _)) = step else {
+                return;
+            };
             let [trie] = &self.inputs[*access][..] else { return };
             if self.plan.accesses[*access].prefix[..] != [register] || trie.width() != 1 {
                 return;
@@ -120,7 +122,8 @@ impl<'a> Execution<'a> {
     }
 
     fn by_row(&self, access: AccessId, actions: &[Action]) -> Result<Trie> {
-        let prefix: Row = self.plan.accesses[access].prefix.iter().map(|&register| self.plan.registers[register]).collect();
+        let prefix: Row =
+            self.plan.accesses[access].prefix.iter().map(|&register| self.plan.registers[register]).collect();
         let tries = &self.inputs[access];
         let tasks = self.engine.tasks(tries.iter().map(|trie| trie.matching(&prefix).len()).sum(), self.plan.cost);
         self.engine.tuning.note(if tasks > 1 { "rows in parallel" } else { "rows" });
@@ -170,10 +173,4 @@ pub fn all_keys(tries: &[std::sync::Arc<Trie>]) -> std::borrow::Cow<'_, [Id]> {
     keys.sort();
     keys.dedup();
     keys.into()
-}
-
-pub fn in_task_order(pieces: impl Iterator<Item = (usize, Groups)>) -> Groups {
-    let mut pieces: Vec<_> = pieces.collect();
-    pieces.sort_by_key(|(task, _)| *task);
-    Groups::concatenate(pieces.into_iter().map(|(_, groups)| groups).collect())
 }

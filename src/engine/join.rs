@@ -43,7 +43,18 @@ impl<'a> Join<'a> {
     pub fn new(engine: &'a Engine<'a>, plan: &'a Plan, inputs: &'a [Tries], origin: &'a Origin, marks: Bits) -> Self {
         let last_intersection = plan.steps.iter().rposition(|step| matches!(step, Step::Intersect(..))).unwrap_or(0);
         let registers = plan.registers.clone();
-        Self { engine, plan, inputs, origin, registers, marked: &[], marks, last_intersection, computed: 0, failures: 0 }
+        Self {
+            engine,
+            plan,
+            inputs,
+            origin,
+            registers,
+            marked: &[],
+            marks,
+            last_intersection,
+            computed: 0,
+            failures: 0,
+        }
     }
 
     /// Hands back the bitset, cleared.
@@ -96,7 +107,8 @@ impl<'a> Join<'a> {
         let (context, inputs, next) = (&self.engine.context, self.inputs, index + 1);
         let holds = match step {
             Step::Scan(access, actions) => {
-                return self.is_halted() || inputs[*access].iter().any(|trie| self.scan(*access, trie, actions, next, results));
+                return self.is_halted()
+                    || inputs[*access].iter().any(|trie| self.scan(*access, trie, actions, next, results));
             }
             Step::Intersect(steady, moving, variable) => {
                 let mut pairs = inputs[*steady].iter().flat_map(|a| inputs[*moving].iter().map(move |b| (a, b)));
@@ -114,7 +126,8 @@ impl<'a> Join<'a> {
             Step::Absent(access) => inputs[*access].iter().all(|trie| self.lookup(*access, trie).is_empty()),
             Step::Filter(test) => self.settle(test.test(&self.registers, context)) == Some(true),
             Step::Differ(left, right) => {
-                self.settle(expression::differ(self.registers[*left], self.registers[*right], context.dictionary)) == Some(true)
+                self.settle(expression::differ(self.registers[*left], self.registers[*right], context.dictionary))
+                    == Some(true)
             }
             Step::SameAs(variable, value) => self.compute(value) == Some(self.registers[*variable]),
             Step::Bind(variable, value) => self.compute(value).map(|id| self.registers[*variable] = id).is_some(),
@@ -135,7 +148,14 @@ impl<'a> Join<'a> {
     }
 
     #[inline(always)]
-    fn scan(&mut self, access: AccessId, trie: &'a Trie, actions: &[Action], next: usize, results: &mut TupleSet) -> bool {
+    fn scan(
+        &mut self,
+        access: AccessId,
+        trie: &'a Trie,
+        actions: &[Action],
+        next: usize,
+        results: &mut TupleSet,
+    ) -> bool {
         let Some(skipped) = self.plan.accesses[access].prefix.len().checked_sub(1) else {
             return trie.any(0..trie.len(), |key, rest| {
                 apply(actions, &[key], &mut self.registers)
@@ -154,18 +174,29 @@ impl<'a> Join<'a> {
         rest.chunks_exact(trie.width()).any(|row| {
             // Rows that differ only in ignored columns lie together.
             let used = &row[skipped..skipped + actions.len()];
-            std::mem::replace(&mut previous, used) != used && apply(actions, used, &mut self.registers) && self.run(next, results)
+            std::mem::replace(&mut previous, used) != used
+                && apply(actions, used, &mut self.registers)
+                && self.run(next, results)
         })
     }
 
     /// Visits the ids that two ascending lists share, at a cost near that of the shorter one.
     #[inline(always)]
-    fn intersect(&mut self, steady: &'a [Id], moving: &'a [Id], may_mark: bool, mut visit: impl FnMut(&mut Self, Id) -> bool) -> bool {
+    fn intersect(
+        &mut self,
+        steady: &'a [Id],
+        moving: &'a [Id],
+        may_mark: bool,
+        mut visit: impl FnMut(&mut Self, Id) -> bool,
+    ) -> bool {
         if steady.is_empty() || moving.is_empty() {
             return false;
         }
         let is_marked = std::ptr::eq(self.marked, steady);
-        if may_mark && moving.len() <= SEARCH_RATIO * steady.len() && (is_marked || steady.len() <= SEARCH_RATIO * moving.len()) {
+        if may_mark
+            && moving.len() <= SEARCH_RATIO * steady.len()
+            && (is_marked || steady.len() <= SEARCH_RATIO * moving.len())
+        {
             self.engine.tuning.note("intersection by bitset");
             if !is_marked {
                 self.mark(steady);

@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::build::Assembly;
 use super::rows::{self, PARALLEL_IDS};
 use super::trie::{Groups, Trie};
 use crate::parallel;
@@ -34,7 +35,10 @@ impl Trie {
             fill((0, &mut rest));
         } else {
             let lengths = (0..parts).map(piece).map(|piece| groups.starts[piece.end] - groups.starts[piece.start]);
-            rows::split(&mut rest, lengths.map(|rows| rows as usize * width)).into_par_iter().enumerate().for_each(fill);
+            rows::split(&mut rest, lengths.map(|rows| rows as usize * width))
+                .into_par_iter()
+                .enumerate()
+                .for_each(fill);
         }
         Self::new(self.order.clone(), Groups { rest, ..groups })
     }
@@ -61,11 +65,12 @@ impl Trie {
             }
             kept
         };
-        let groups = match parts {
-            1 => filter_piece(0),
-            _ => Groups::concatenate((0..parts).into_par_iter().map(filter_piece).collect()),
-        };
-        Self::new(self.order.clone(), groups)
+        if parts == 1 {
+            return Self::new(self.order.clone(), filter_piece(0));
+        }
+        let assembly = Assembly::default();
+        (0..parts).par_bridge().for_each(|part| assembly.add(part, filter_piece(part)));
+        assembly.finish(self.order.clone())
     }
 }
 

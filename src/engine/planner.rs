@@ -167,7 +167,8 @@ impl<'p> Draft<'p> {
     /// How many rows of the atom each match so far is expected to meet.
     fn fan_out(&self, position: usize, atom: &Atom) -> f64 {
         let bound = atom.arguments.iter().enumerate().filter(|&(_, &register)| self.is_bound(register));
-        let spread = bound.map(|(column, &register)| self.planner.distinct(position, atom, column).max(self.domain[register]));
+        let spread =
+            bound.map(|(column, &register)| self.planner.distinct(position, atom, column).max(self.domain[register]));
         let (most, product) = spread.fold((1.0, 1.0), |(most, product), spread| (spread.max(most), product * spread));
         // Columns are seldom independent, so all but the most selective count for less.
         self.planner.size(position, atom) / (most * (product / most).sqrt())
@@ -180,7 +181,13 @@ impl<'p> Draft<'p> {
         let class = |column: usize| match arguments[column] {
             _ if keys == Some(column) => 0,
             register if self.is_bound(register) => 1,
-            register => if self.is_open(register) { 2 } else { 3 },
+            register => {
+                if self.is_open(register) {
+                    2
+                } else {
+                    3
+                }
+            }
         };
         let mut order: Order = (0..arguments.len()).collect();
         order.sort_by_key(|&column| class(column));
@@ -190,8 +197,13 @@ impl<'p> Draft<'p> {
         if let Some(existing) = runs.clone().next().and_then(|run| run.find(suits)) {
             order = existing.order.clone();
         }
-        if !self.accesses.iter().any(|other| (other.relation, other.version, &other.order) == (atom.relation, version, &order)) {
-            let unsorted: usize = runs.filter(|run| run.find(|known| known == &order[..]).is_none()).map(|run| run.len()).sum();
+        if !self
+            .accesses
+            .iter()
+            .any(|other| (other.relation, other.version, &other.order) == (atom.relation, version, &order))
+        {
+            let unsorted: usize =
+                runs.filter(|run| run.find(|known| known == &order[..]).is_none()).map(|run| run.len()).sum();
             let reuses = match version {
                 Version::Recent => 1,
                 _ if planner.facts.members.is_empty() => 1,
@@ -200,7 +212,8 @@ impl<'p> Draft<'p> {
             };
             self.cost += INDEX_COST * unsorted as f64 / reuses as f64;
         }
-        let prefix = order[..if keys.is_some() { 0 } else { leading }].iter().map(|&column| arguments[column]).collect();
+        let prefix =
+            order[..if keys.is_some() { 0 } else { leading }].iter().map(|&column| arguments[column]).collect();
         self.accesses.push(Access { position, relation: atom.relation, version, order, prefix });
         self.accesses.len() - 1
     }
@@ -294,10 +307,12 @@ impl<'p> Draft<'p> {
         self.rows *= fan_out;
         let access = self.access(position, atom, None);
         let partner = self.sole_unbound(atom).and_then(|variable| {
-            let (position, atom) = self.pending_atoms().find(|(_, other)| self.sole_unbound(other) == Some(variable))?;
+            let (position, atom) =
+                self.pending_atoms().find(|(_, other)| self.sole_unbound(other) == Some(variable))?;
             Some((variable, position, atom))
         });
-        let partner = partner.map(|(variable, position, atom)| (variable, position, atom, self.access(position, atom, None)));
+        let partner =
+            partner.map(|(variable, position, atom)| (variable, position, atom, self.access(position, atom, None)));
         // A placeholder, so that what the step binds counts as bound after it.
         self.steps.push(Step::Exists(access));
         let Access { order, prefix, .. } = self.accesses[access].clone();
@@ -308,8 +323,13 @@ impl<'p> Draft<'p> {
                 self.pending.retain(|&pending| pending != position);
                 self.cost += self.rows * COLLECT_COST;
                 self.rows *= self.fan_out(position, atom).min(1.0);
-                let age = |access: AccessId| self.accesses[access].prefix.iter().map(|&bound| self.bound_at[bound]).max();
-                if age(access) <= age(other) { Step::Intersect(access, other, variable) } else { Step::Intersect(other, access, variable) }
+                let age =
+                    |access: AccessId| self.accesses[access].prefix.iter().map(|&bound| self.bound_at[bound]).max();
+                if age(access) <= age(other) {
+                    Step::Intersect(access, other, variable)
+                } else {
+                    Step::Intersect(other, access, variable)
+                }
             }
             None => Step::Scan(access, actions),
         };
@@ -352,7 +372,13 @@ impl<'p> Draft<'p> {
         let per_row = match (self.collect_at_once(&output), output.len()) {
             (Some(()), _) => COLLECT_COST,
             (None, 1) => 0.5,
-            (None, _) => if grouped { SORT_COST / 2.0 } else { SORT_COST },
+            (None, _) => {
+                if grouped {
+                    SORT_COST / 2.0
+                } else {
+                    SORT_COST
+                }
+            }
         };
         Plan {
             start,

@@ -118,7 +118,7 @@ impl Relation {
     }
 
     pub fn for_each(&self, mut visit: impl FnMut(&[Id])) {
-        self.tries().for_each(|trie| trie.visit(&mut visit));
+        self.tries().for_each(|trie| trie.visit(0, 1, &mut visit));
     }
 
     /// The rows that `other` lacks.

@@ -31,8 +31,11 @@ impl Engine<'_> {
         // Every run of a member is kept in the order that it has now.
         let blank = |relation: &Relation| Relation { runs: Default::default(), ..relation.clone() };
         let mut next: Vec<Relation> = members.iter().map(|&member| blank(&relations[member])).collect();
-        let mut recent: Vec<Relation> =
-            members.iter().zip(&next).map(|(&member, blank)| std::mem::replace(&mut relations[member], blank.clone())).collect();
+        let mut recent: Vec<Relation> = members
+            .iter()
+            .zip(&next)
+            .map(|(&member, blank)| std::mem::replace(&mut relations[member], blank.clone()))
+            .collect();
         let is_linear = component.is_linear();
         let mut small_rounds = 0;
         for round in 0usize.. {
@@ -65,7 +68,14 @@ impl Engine<'_> {
         Ok(())
     }
 
-    fn run_variant(&self, variant: &mut Variant<'_>, facts: Facts<'_>, magnitudes: [u32; 3], round: usize, next: &mut Relation) -> Result<()> {
+    fn run_variant(
+        &self,
+        variant: &mut Variant<'_>,
+        facts: Facts<'_>,
+        magnitudes: [u32; 3],
+        round: usize,
+        next: &mut Relation,
+    ) -> Result<()> {
         let rule = variant.rule;
         let is_idle = rule.atoms().any(|(position, atom)| {
             let version = if position > variant.position { Version::Stable } else { Version::All };

@@ -13,11 +13,14 @@ const MOST_TURNS: usize = 4;
 
 /// The position of the atom that ends in the head's second argument, if the rule is transitivity.
 pub fn second_hop(rule: &Rule) -> Option<usize> {
-    let ([Literal::Atom(a), Literal::Atom(b)], &[x, z]) = (&rule.body[..], &rule.head.arguments[..]) else { return None };
+    let ([Literal::Atom(a), Literal::Atom(b)], &[x, z]) = (&rule.body[..], &rule.head.arguments[..]) else {
+        return None;
+    };
     (a.relation == rule.head.relation && b.relation == a.relation).then_some(())?;
     [(a, b, 1), (b, a, 0)].into_iter().find_map(|(first, second, position)| {
         let y = first.arguments[1];
-        let are_free = x != y && y != z && x != z && [x, y, z].iter().all(|&register| rule.constants[register].is_none());
+        let are_free =
+            x != y && y != z && x != z && [x, y, z].iter().all(|&register| rule.constants[register].is_none());
         (are_free && first.arguments[0] == x && second.arguments == [y, z]).then_some(position)
     })
 }
@@ -25,7 +28,8 @@ pub fn second_hop(rule: &Rule) -> Option<usize> {
 impl Engine<'_> {
     /// Says whether the component has reached its fixpoint.
     pub(super) fn close_transitively(&self, relations: &mut Vec<Relation>, component: &Component<'_>) -> Result<bool> {
-        let (transitive, others): (Vec<&Rule>, Vec<&Rule>) = component.recursive.iter().partition(|rule| second_hop(rule).is_some());
+        let (transitive, others): (Vec<&Rule>, Vec<&Rule>) =
+            component.recursive.iter().partition(|rule| second_hop(rule).is_some());
         if transitive.is_empty() {
             return Ok(false);
         }

@@ -172,7 +172,11 @@ impl TupleSet {
     fn restart(&mut self) {
         if !self.table.is_empty() {
             // Clearing costs the table's capacity, so one huge key must not burden all the small ones after it.
-            if self.table.capacity() > 8 * self.table.len() + 256 { self.table = HashTable::new() } else { self.table.clear() }
+            if self.table.capacity() > 8 * self.table.len() + 256 {
+                self.table = HashTable::new()
+            } else {
+                self.table.clear()
+            }
         }
         (self.filled, self.due_at) = (0, FIRST_DUE);
     }

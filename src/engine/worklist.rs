@@ -5,8 +5,9 @@
 //! same loop follows a trickle of facts, for which rounds would be all overhead.
 
 use super::Engine;
+use super::build::Assembly;
 use super::component::{Component, keyed_by};
-use super::execute::{FACTS_PER_CHARGE, LOOK_AHEAD, all_keys, in_task_order, new_rows};
+use super::execute::{FACTS_PER_CHARGE, LOOK_AHEAD, all_keys, new_rows};
 use super::join::{Join, Scratch};
 use super::plan::{Action, Facts, Plan, Step, apply};
 use super::planner::Planner;
@@ -24,7 +25,12 @@ const HOPS_AHEAD: usize = 6;
 impl Component<'_> {
     /// For each member, a column that every recursive rule carries.
     pub(super) fn carried_columns(&self) -> Option<Vec<usize>> {
-        let link = |rule| self.recursive_atoms(rule).next().zip(self.member(rule.head.relation)).map(|(read, head)| (rule, read, head));
+        let link = |rule| {
+            self.recursive_atoms(rule)
+                .next()
+                .zip(self.member(rule.head.relation))
+                .map(|(read, head)| (rule, read, head))
+        };
         let links: Vec<_> = self.recursive.iter().copied().map(link).collect::<Option<_>>()?;
         if !self.is_linear() || self.recursive.iter().any(|rule| rule.head.arguments.len() < 2) {
             return None;
@@ -60,7 +66,9 @@ pub struct Follower<'r> {
 impl Follower<'_> {
     /// The relation through which a single id leads straight to the next ones, if that is all the rule does.
     fn single_hop(&self, grouped: bool) -> Option<&Trie> {
-        let ([Step::Collect(access, None)], [Action::Bind(id)]) = (&self.plan.steps[..], &self.actions[usize::from(grouped)..]) else {
+        let ([Step::Collect(access, None)], [Action::Bind(id)]) =
+            (&self.plan.steps[..], &self.actions[usize::from(grouped)..])
+        else {
             return None;
         };
         let [trie] = &self.inputs[*access][..] else { return None };
@@ -74,12 +82,13 @@ struct Worklist<'a> {
     joins: Vec<Join<'a>>,
     sets: Vec<TupleSet>,
     followed: Vec<usize>,
-    pieces: Vec<Vec<(usize, Groups)>>,
 }
 
 impl<'a> Worklist<'a> {
     fn new(engine: &'a Engine<'a>, followers: &'a [Follower<'a>], orders: &[Order], grouped: bool) -> Self {
-        let join = |follower: &'a Follower<'a>| Join::new(engine, &follower.plan, &follower.inputs, &follower.rule.origin, Bits::default());
+        let join = |follower: &'a Follower<'a>| {
+            Join::new(engine, &follower.plan, &follower.inputs, &follower.rule.origin, Bits::default())
+        };
         let set = |order: &Order| {
             let mut set = engine.spare.lock().pop().unwrap_or_default().results;
             set.reshape(order.len() - usize::from(grouped), true);
@@ -90,7 +99,6 @@ impl<'a> Worklist<'a> {
             joins: followers.iter().map(join).collect(),
             sets: orders.iter().map(set).collect(),
             followed: vec![0; orders.len()],
-            pieces: vec![Vec::new(); orders.len()],
         }
     }
 
@@ -103,7 +111,9 @@ impl<'a> Worklist<'a> {
         if is_stale(fact) {
             return true;
         }
-        for (follower, join) in self.followers.iter().zip(&mut self.joins).filter(|(follower, _)| follower.reads == member) {
+        for (follower, join) in
+            self.followers.iter().zip(&mut self.joins).filter(|(follower, _)| follower.reads == member)
+        {
             let (key_action, actions) = follower.actions.split_at(usize::from(key.is_some()));
             if apply(key_action, key.as_slice(), &mut join.registers)
                 && apply(actions, &self.sets[member].ids()[at..at + width], &mut join.registers)
@@ -114,18 +124,24 @@ impl<'a> Worklist<'a> {
         true
     }
 
-    fn retire(self, engine: &Engine<'_>) -> Vec<Vec<(usize, Groups)>> {
+    fn retire(self, engine: &Engine<'_>) {
         self.joins.into_iter().for_each(|join| _ = join.finish());
         engine.spare.lock().extend(self.sets.into_iter().map(|results| Scratch { results, marks: Bits::default() }));
-        self.pieces
     }
 }
 
 impl Engine<'_> {
-    pub(super) fn followers<'r>(&self, relations: &[Relation], component: &Component<'r>, orders: &[Order], grouped: bool) -> Vec<Follower<'r>> {
+    pub(super) fn followers<'r>(
+        &self,
+        relations: &[Relation],
+        component: &Component<'r>,
+        orders: &[Order],
+        grouped: bool,
+    ) -> Vec<Follower<'r>> {
         let facts = Facts { stable: relations, members: &component.members, recent: &[] };
         let follower = |&rule: &&'r Rule| {
-            let ((position, _, reads), derives) = component.recursive_atoms(rule).next().zip(component.member(rule.head.relation))?;
+            let ((position, _, reads), derives) =
+                component.recursive_atoms(rule).next().zip(component.member(rule.head.relation))?;
             let planner = Planner::new(self, rule, facts, None, 0);
             let (actions, plan) = planner.for_fact(position, &orders[reads], &orders[derives], grouped);
             Some(Follower { rule, reads, derives, actions, inputs: plan.inputs(facts), plan })
@@ -133,9 +149,15 @@ impl Engine<'_> {
         component.recursive.iter().filter_map(follower).collect()
     }
 
-    pub(super) fn run_key_by_key(&self, relations: &mut [Relation], component: &Component<'_>, columns: &[usize]) -> Result<()> {
+    pub(super) fn run_key_by_key(
+        &self,
+        relations: &mut [Relation],
+        component: &Component<'_>,
+        columns: &[usize],
+    ) -> Result<()> {
         let members = || component.members.iter().map(|&member| &relations[member]);
-        let orders: Vec<Order> = members().zip(columns).map(|(relation, &key)| keyed_by(key, relation.arity())).collect();
+        let orders: Vec<Order> =
+            members().zip(columns).map(|(relation, &key)| keyed_by(key, relation.arity())).collect();
         let (followers, seeds) = rayon::join(
             || self.followers(relations, component, &orders, true),
             || members().zip(&orders).map(|(relation, order)| relation.in_order(order)).collect::<Vec<Tries>>(),
@@ -148,11 +170,14 @@ impl Engine<'_> {
         let culprit = component.recursive.iter().find(|rule| rule.invents_terms()).unwrap_or(&component.recursive[0]);
         let charge = |facts| self.budget.charge(facts, orders[0].len(), &culprit.origin);
         let all_columns: Vec<usize> = (0..orders.iter().map(Order::len).max().unwrap_or(0)).collect();
+        let assemblies: Vec<Assembly> = orders.iter().map(|_| Assembly::default()).collect();
         let work = |list: &mut Worklist<'_>, task| {
             let (mut results, mut uncharged) = (vec![Groups::default(); orders.len()], 0);
             let keys = &keys[parallel::piece(keys.len(), tasks, task)];
             for (index, &key) in keys.iter().enumerate() {
-                if let (0, Some(hops), [seeds]) = (index % LOOK_AHEAD, hops.filter(|hops| hops.is_large()), &all_seeds[..]) {
+                if let (0, Some(hops), [seeds]) =
+                    (index % LOOK_AHEAD, hops.filter(|hops| hops.is_large()), &all_seeds[..])
+                {
                     let mut ahead = [0; LOOK_AHEAD];
                     ahead.iter_mut().zip(&keys[index..]).for_each(|(id, &key)| *id = key);
                     std::iter::once(&**seeds).chain([hops; HOPS_AHEAD]).for_each(|trie| trie.look_ahead(&mut ahead));
@@ -164,7 +189,9 @@ impl Engine<'_> {
                         seeded += rows.len();
                         match trie.width() {
                             1 => set.extend(trie.rest(rows)),
-                            width => trie.rest(rows).chunks_exact(width).for_each(|row| set.push(row, &all_columns[..width])),
+                            width => {
+                                trie.rest(rows).chunks_exact(width).for_each(|row| set.push(row, &all_columns[..width]))
+                            }
                         }
                     }
                 }
@@ -173,7 +200,9 @@ impl Engine<'_> {
                     list.sets[0].close_over(|id| hops.rest(hops.rows_of(id)));
                 } else {
                     list.followed.fill(0);
-                    while (0..orders.len()).fold(false, |any, member| list.follow_next(member, Some(key), |_| false) | any) {
+                    while (0..orders.len())
+                        .fold(false, |any, member| list.follow_next(member, Some(key), |_| false) | any)
+                    {
                         if self.budget.is_halted() {
                             return self.budget.status();
                         }
@@ -189,30 +218,37 @@ impl Engine<'_> {
                     charge(std::mem::take(&mut uncharged))?;
                 }
             }
-            list.pieces.iter_mut().zip(results).for_each(|(pieces, groups)| pieces.push((task, groups)));
+            assemblies.iter().zip(results).for_each(|(assembly, groups)| assembly.add(task, groups));
             charge(uncharged)
         };
         let lists = parallel::try_workers::<_, Error>(tasks, || Worklist::new(self, &followers, &orders, true), work)?;
-        let mut pieces: Vec<_> = lists.into_iter().map(|list| list.retire(self)).collect();
-        for (member, order) in orders.into_iter().enumerate() {
-            let groups = in_task_order(pieces.iter_mut().flat_map(|pieces| std::mem::take(&mut pieces[member])));
-            relations[component.members[member]] = Relation::from_trie(Trie::new(order, groups));
+        lists.into_iter().for_each(|list| list.retire(self));
+        for ((&member, order), assembly) in component.members.iter().zip(orders).zip(assemblies) {
+            relations[member] = Relation::from_trie(assembly.finish(order));
         }
         Ok(())
     }
 
     /// Follows the recent facts until there are none, or enough for rounds to pay. Those not yet followed become
     /// the recent ones.
-    pub(super) fn trickle(&self, relations: &mut [Relation], component: &Component<'_>, recent: &mut [Relation]) -> Result<()> {
+    pub(super) fn trickle(
+        &self,
+        relations: &mut [Relation],
+        component: &Component<'_>,
+        recent: &mut [Relation],
+    ) -> Result<()> {
         self.tuning.note("trickle");
         let orders: Vec<Order> = component.members.iter().map(|&member| relations[member].order.clone()).collect();
         let followers = self.followers(relations, component, &orders, false);
-        let known: Vec<Tries> = component.members.iter().zip(&orders).map(|(&member, order)| relations[member].in_order(order)).collect();
+        let known: Vec<Tries> =
+            component.members.iter().zip(&orders).map(|(&member, order)| relations[member].in_order(order)).collect();
         let mut list = Worklist::new(self, &followers, &orders, false);
         for ((set, recent), order) in list.sets.iter_mut().zip(&*recent).zip(&orders) {
             recent.for_each(|row| set.push(row, order));
         }
-        let waiting = |list: &Worklist<'_>| list.sets.iter().zip(&list.followed).map(|(set, done)| set.ids().len() - done).sum::<usize>();
+        let waiting = |list: &Worklist<'_>| {
+            list.sets.iter().zip(&list.followed).map(|(set, done)| set.ids().len() - done).sum::<usize>()
+        };
         let most_waiting = 4 * self.tuning.trickle_facts * orders.iter().map(Order::len).max().unwrap_or(1);
         while (1..=most_waiting).contains(&waiting(&list)) && !self.budget.is_halted() {
             for (member, known) in known.iter().enumerate() {
@@ -224,7 +260,8 @@ impl Engine<'_> {
         for (member, order) in orders.iter().enumerate() {
             let mut followed = list.sets[member].take();
             let waiting = followed.split_off(list.followed[member]);
-            let [followed, waiting] = [followed, waiting].map(|rows| Relation::from_trie(new_rows(vec![rows], order, &known[member])));
+            let [followed, waiting] =
+                [followed, waiting].map(|rows| Relation::from_trie(new_rows(vec![rows], order, &known[member])));
             self.budget.charge(followed.len() + waiting.len() - recent[member].len(), order.len(), &culprit.origin)?;
             relations[component.members[member]].append(followed);
             recent[member] = waiting;

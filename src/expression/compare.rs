@@ -20,8 +20,11 @@ pub fn equal(left: &Value<'_>, right: &Value<'_>) -> Outcome<bool> {
     if let Ok(found) = order(left, right) {
         return Ok(found == Some(Ordering::Equal));
     }
-    let cannot_be_equal = |value: &Value<'_>| matches!(value, Value::Iri(_) | Value::Blank(_) | Value::String(_, Some(_)));
-    let is_known = |value: &Value<'_>| !matches!(Rank::of(value), Rank::Other) || value.datatype() == Some(xsd::HEX_BINARY.as_str());
+    let cannot_be_equal =
+        |value: &Value<'_>| matches!(value, Value::Iri(_) | Value::Blank(_) | Value::String(_, Some(_)));
+    let is_known = |value: &Value<'_>| {
+        !matches!(Rank::of(value), Rank::Other) || value.datatype() == Some(xsd::HEX_BINARY.as_str())
+    };
     if left == right || cannot_be_equal(left) || cannot_be_equal(right) || is_known(left) && is_known(right) {
         Ok(left == right)
     } else {

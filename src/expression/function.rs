@@ -20,7 +20,10 @@ pub enum Function {
     Not,
     Equal,
     NotEqual,
-    Order { wanted: Ordering, or_equal: bool },
+    Order {
+        wanted: Ordering,
+        or_equal: bool,
+    },
     In,
     Arithmetic(Operator),
     Negate,
@@ -173,7 +176,9 @@ impl Function {
             (Self::StrEnds, [text, part]) => test_pair(text, part, |text, part| text.ends_with(part)),
             (Self::Contains, [text, part]) => test_pair(text, part, |text, part| text.contains(part)),
             (Self::StrBefore | Self::StrAfter, [text, part]) => strings::split(text, part, self == Self::StrBefore),
-            (Self::LangMatches, [tag, range]) => Ok(Value::Boolean(strings::language_matches(tag.simple()?, range.simple()?))),
+            (Self::LangMatches, [tag, range]) => {
+                Ok(Value::Boolean(strings::language_matches(tag.simple()?, range.simple()?)))
+            }
             (Self::Regex, [text, pattern, flags @ ..]) => {
                 Ok(Value::Boolean(strings::regex(pattern, flags.first())?.is_match(text.string()?.0)))
             }

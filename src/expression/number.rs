@@ -54,7 +54,9 @@ impl Number {
             "float" if is_float => text.parse().ok().map(Self::Float),
             "integer" | "long" | "int" | "short" | "byte" | "nonNegativeInteger" | "positiveInteger"
             | "nonPositiveInteger" | "negativeInteger" | "unsignedLong" | "unsignedInt" | "unsignedShort"
-            | "unsignedByte" => text.parse().ok().map(Self::Small).or_else(|| exact(canonical::integer).map(Self::Integer)),
+            | "unsignedByte" => {
+                text.parse().ok().map(Self::Small).or_else(|| exact(canonical::integer).map(Self::Integer))
+            }
             _ => None,
         }
         .ok_or(Failure::Type)
@@ -145,7 +147,11 @@ impl Number {
                 return Ok(Self::Decimal((left / right).with_scale_round(scale, RoundingMode::Down)));
             }
         };
-        Ok(if either(|number| matches!(number, Self::Decimal(_))) { Self::Decimal(result) } else { Self::Integer(result) })
+        Ok(if either(|number| matches!(number, Self::Decimal(_))) {
+            Self::Decimal(result)
+        } else {
+            Self::Integer(result)
+        })
     }
 
     /// Applies a function that keeps the type.

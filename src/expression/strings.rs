@@ -87,7 +87,8 @@ pub fn regex(pattern: &Value<'_>, flags: Option<&Value<'_>>) -> Outcome<Rc<Regex
         if compiled.len() > CACHED_PATTERNS {
             compiled.clear();
         }
-        let entry = compiled.entry(key).or_insert_with_key(|(pattern, flags)| compile_regex(pattern, flags).ok().map(Rc::new));
+        let entry =
+            compiled.entry(key).or_insert_with_key(|(pattern, flags)| compile_regex(pattern, flags).ok().map(Rc::new));
         entry.clone().ok_or(Failure::Type)
     })
 }

@@ -167,11 +167,14 @@ impl Graph {
 }
 
 fn check_base(base: &str, report: &Report) -> Result<()> {
-    let refuse = |cause: &dyn std::fmt::Display| Error::input(format!("the base {base:?} cannot start an IRI: {cause}"));
+    let refuse =
+        |cause: &dyn std::fmt::Display| Error::input(format!("the base {base:?} cannot start an IRI: {cause}"));
     if base.contains('#') {
         return Err(refuse(&"properties add a # of their own, so end it with / instead"));
     }
-    oxiri::Iri::parse(format!("{base}table/id=1#column")).and(oxiri::Iri::parse(base)).map_err(|cause| refuse(&cause))?;
+    oxiri::Iri::parse(format!("{base}table/id=1#column"))
+        .and(oxiri::Iri::parse(base))
+        .map_err(|cause| refuse(&cause))?;
     if base.ends_with(char::is_alphanumeric) {
         report.warn(format!("the base {base} does not end in /, so table names follow it directly"));
     }
@@ -182,7 +185,8 @@ fn index(mapping: &Mapping, dictionary: &Dictionary) -> HashMap<Key, Vec<(usize,
     let mut mapped: HashMap<Key, Vec<_>> = HashMap::default();
     for (map_index, map) in mapping.maps.iter().enumerate() {
         for (triple_index, triple) in map.triples.iter().enumerate() {
-            let [_, predicate, object] = triple.terms.map(|term| map.constant(term).map(|term| dictionary.intern(term)));
+            let [_, predicate, object] =
+                triple.terms.map(|term| map.constant(term).map(|term| dictionary.intern(term)));
             if let Ok(key) = Key::of_triple(predicate, object) {
                 mapped.entry(key).or_default().push((map_index, triple_index));
             }

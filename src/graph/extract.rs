@@ -29,8 +29,13 @@ impl<'a> Extractor<'a> {
                 TermMap::Constant(term) => ids[index] = Some(dictionary.intern(term.as_ref())),
                 TermMap::Natural(slot) => varying.push((index, Shortcut::Natural(*slot))),
                 term => {
-                    let numbered = term.numbered().and_then(|(prefix, blank, slot)| Some((slot, dictionary.family(prefix, blank)?)));
-                    varying.push((index, numbered.map_or(Shortcut::None, |(slot, family)| Shortcut::Numbered(slot, family))));
+                    let numbered = term
+                        .numbered()
+                        .and_then(|(prefix, blank, slot)| Some((slot, dictionary.family(prefix, blank)?)));
+                    varying.push((
+                        index,
+                        numbered.map_or(Shortcut::None, |(slot, family)| Shortcut::Numbered(slot, family)),
+                    ));
                 }
             }
         }
@@ -46,7 +51,9 @@ impl<'a> Extractor<'a> {
                     Cell::Integer(value) => Some(self.dictionary.integer(value)),
                     Cell::Text(datatype, text) => Some(self.dictionary.literal(datatype, text)),
                 },
-                Shortcut::Numbered(slot, family) if let Cell::Integer(number) = row.cell(slot) => Some(self.dictionary.numbered(family, number)),
+                Shortcut::Numbered(slot, family) if let Cell::Integer(number) = row.cell(slot) => {
+                    Some(self.dictionary.numbered(family, number))
+                }
                 _ => {
                     self.renderer.render(index, row)?;
                     self.renderer.get(index, row).map(|term| self.dictionary.intern(term))

@@ -34,7 +34,8 @@ impl Graph {
     /// What the database holds for each key. It is read once and then kept.
     pub(crate) fn load(&self, keys: &[Key]) -> Result<Vec<Option<Relation>>> {
         let is_read = |key: &Key| matches!(key, Key::Table(..)) || self.mapped.contains_key(key);
-        let missing: Vec<&Key> = keys.iter().filter(|key| is_read(key) && !self.loaded.lock().contains_key(key)).collect();
+        let missing: Vec<&Key> =
+            keys.iter().filter(|key| is_read(key) && !self.loaded.lock().contains_key(key)).collect();
         let relations = self.read(&missing)?;
         let mut loaded = self.loaded.lock();
         loaded.extend(missing.into_iter().cloned().zip(relations));
@@ -45,19 +46,25 @@ impl Graph {
         let (mut of_tables, mut of_maps) = (BTreeMap::new(), BTreeMap::new());
         for (index, &key) in keys.iter().enumerate() {
             if let Key::Table(table, fields) = key {
-                let fresh = || Pass { map: Cow::Owned(TableMap::new(Select::from(&self.schema.tables[*table]))), outputs: Vec::new() };
+                let fresh = || Pass {
+                    map: Cow::Owned(TableMap::new(Select::from(&self.schema.tables[*table]))),
+                    outputs: Vec::new(),
+                };
                 let pass = of_tables.entry(*table).or_insert_with(fresh);
                 let term = |field: &Field| match field {
                     Field::Id => row_node(&self.schema, &self.vocabulary, *table),
                     Field::Column(column) => TermMap::Natural(*column),
                 };
                 let mut terms: Vec<TermMap> = fields.iter().map(term).collect();
-                terms.extend(fields.is_empty().then(|| TermMap::Constant(self.dictionary.owned_term(Dictionary::ZERO))));
+                terms
+                    .extend(fields.is_empty().then(|| TermMap::Constant(self.dictionary.owned_term(Dictionary::ZERO))));
                 let terms = terms.into_iter().map(|term| pass.map.to_mut().term(term)).collect();
                 pass.outputs.push((index, terms));
             }
             for &(map, triple) in self.mapped.get(key).into_iter().flatten() {
-                let pass = of_maps.entry(map).or_insert(Pass { map: Cow::Borrowed(&self.mapping.maps[map]), outputs: Vec::new() });
+                let pass = of_maps
+                    .entry(map)
+                    .or_insert(Pass { map: Cow::Borrowed(&self.mapping.maps[map]), outputs: Vec::new() });
                 let [subject, _, object] = pass.map.triples[triple].terms;
                 pass.outputs.push((index, if let Key::Class(_) = key { vec![subject] } else { vec![subject, object] }));
             }
@@ -67,7 +74,8 @@ impl Graph {
 
     fn read(&self, keys: &[&Key]) -> Result<Vec<Relation>> {
         let passes = self.passes(keys);
-        let scans = passes.iter().map(|pass| Scan::new(&pass.map.select, &pass.map.slots(pass.terms()), false)).collect();
+        let scans =
+            passes.iter().map(|pass| Scan::new(&pass.map.select, &pass.map.slots(pass.terms()), false)).collect();
         let scans = Scans::new(&*self.source, &self.report, scans)?;
         let work = |rows: &mut Vec<Vec<Id>>, task| {
             let pass = &passes[scans.scan_of(task)];
@@ -84,9 +92,12 @@ impl Graph {
             scans.scans[scans.scan_of(task)].warn(extractor.renderer.warnings);
             self.limits.check_cancelled()
         };
-        let mut workers = parallel::try_workers_at_most(scans.readers(), scans.tasks(), || vec![Vec::new(); keys.len()], work)?;
+        let mut workers =
+            parallel::try_workers_at_most(scans.readers(), scans.tasks(), || vec![Vec::new(); keys.len()], work)?;
         scans.finish();
-        let pieces: Vec<Vec<Vec<Id>>> = (0..keys.len()).map(|index| workers.iter_mut().map(|rows| std::mem::take(&mut rows[index])).collect()).collect();
+        let pieces: Vec<Vec<Vec<Id>>> = (0..keys.len())
+            .map(|index| workers.iter_mut().map(|rows| std::mem::take(&mut rows[index])).collect())
+            .collect();
         let arity = |key: &Key| match key {
             Key::Table(_, fields) => fields.len().max(1),
             Key::Class(_) => 1,

@@ -47,8 +47,12 @@ impl Store<'_> {
         for fact in &program.facts {
             let mut constants = Vec::new();
             let atom = self.lower_atom(fact, &mut constants);
-            let Some(atom) = self.close(&atom, &constants).filter(|_| !self.is_no_triple(&atom, &constants)) else { continue };
-            rows.entry(atom.relation).or_default().extend(atom.arguments.iter().filter_map(|&register| constants[register]));
+            let Some(atom) = self.close(&atom, &constants).filter(|_| !self.is_no_triple(&atom, &constants)) else {
+                continue;
+            };
+            rows.entry(atom.relation)
+                .or_default()
+                .extend(atom.arguments.iter().filter_map(|&register| constants[register]));
         }
         self.load()?;
         for (id, rows) in rows {
@@ -69,7 +73,13 @@ impl Store<'_> {
         };
         let body = rule.body.iter().map(&mut lower).collect();
         let (place, text) = (rule.written.place.clone(), rule.written.text.clone());
-        let origin = Origin { place, text, variables: rule.variables.clone(), is_built_in: rule.written.built_in, ..Origin::default() };
+        let origin = Origin {
+            place,
+            text,
+            variables: rule.variables.clone(),
+            is_built_in: rule.written.built_in,
+            ..Origin::default()
+        };
         Rule { head, body, constants, origin: Arc::new(origin), settled_at: None }
     }
 
@@ -117,12 +127,24 @@ impl Store<'_> {
     /// Moves the body into a rule that gathers groups and arguments. `rule` is left to read their aggregation.
     fn split_aggregates(&mut self, rule: &mut Rule, aggregates: &[rule::Aggregate]) -> (Rule, Aggregation) {
         let results: Vec<Variable> = aggregates.iter().map(|aggregate| aggregate.result).collect();
-        let group = rule.head.arguments.iter().copied().filter(|register| !results.contains(register) && rule.constants[*register].is_none());
+        let group = rule
+            .head
+            .arguments
+            .iter()
+            .copied()
+            .filter(|register| !results.contains(register) && rule.constants[*register].is_none());
         let group = at_least_one(distinct(group), &mut rule.constants);
         let arguments = distinct(aggregates.iter().flat_map(|aggregate| &aggregate.arguments).copied());
-        let column = |variable: &Variable| group.len() + arguments.iter().position(|other| other == variable).unwrap_or(0);
-        let fold = |aggregate: &rule::Aggregate| Fold { aggregator: aggregate.aggregator, columns: aggregate.arguments.iter().map(column).collect() };
-        let [input, output] = [&arguments, &results].map(|tail| Atom { relation: self.scratch(group.len() + tail.len()), arguments: [&group[..], tail].concat() });
+        let column =
+            |variable: &Variable| group.len() + arguments.iter().position(|other| other == variable).unwrap_or(0);
+        let fold = |aggregate: &rule::Aggregate| Fold {
+            aggregator: aggregate.aggregator,
+            columns: aggregate.arguments.iter().map(column).collect(),
+        };
+        let [input, output] = [&arguments, &results].map(|tail| Atom {
+            relation: self.scratch(group.len() + tail.len()),
+            arguments: [&group[..], tail].concat(),
+        });
         let aggregation = Aggregation {
             input: input.relation,
             output: output.relation,
@@ -136,10 +158,13 @@ impl Store<'_> {
 
     /// Specialising takes classes and properties from atoms. One that an expression computes is put into an atom first.
     fn split_computed_vocabulary(&mut self, mut rule: Rule) -> Vec<Rule> {
-        let assigned = |literal: &Literal| if let Literal::Bind(variable, _) = literal { Some(*variable) } else { None };
+        let assigned =
+            |literal: &Literal| if let Literal::Bind(variable, _) = literal { Some(*variable) } else { None };
         let in_atoms: Vec<Variable> = rule.atoms().flat_map(|(_, atom)| &atom.arguments).copied().collect();
-        let computed: Vec<Variable> = rule.body.iter().filter_map(assigned).filter(|variable| !in_atoms.contains(variable)).collect();
-        let negated = rule.body.iter().filter_map(|literal| if let Literal::Not(atom) = literal { Some(atom) } else { None });
+        let computed: Vec<Variable> =
+            rule.body.iter().filter_map(assigned).filter(|variable| !in_atoms.contains(variable)).collect();
+        let negated =
+            rule.body.iter().filter_map(|literal| if let Literal::Not(atom) = literal { Some(atom) } else { None });
         let later: Vec<&Atom> = negated.chain([&rule.head]).collect();
         let is_affected = |atom: &&Atom| {
             atom.relation == TRIPLES
@@ -152,7 +177,8 @@ impl Store<'_> {
         let is_bound = |register: &Variable| computed.contains(register) || in_atoms.contains(register);
         let arguments = distinct(later.iter().flat_map(|atom| &atom.arguments).copied().filter(is_bound));
         let link = Atom { relation: self.scratch(arguments.len()), arguments };
-        let (negations, body) = std::mem::take(&mut rule.body).into_iter().partition(|literal| matches!(literal, Literal::Not(_)));
+        let (negations, body) =
+            std::mem::take(&mut rule.body).into_iter().partition(|literal| matches!(literal, Literal::Not(_)));
         let first = Rule { head: link.clone(), body, ..rule.clone() };
         rule.body = [vec![Literal::Atom(link)], negations].concat();
         vec![first, rule]

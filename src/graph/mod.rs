@@ -79,10 +79,16 @@ impl Graph {
             }
         }
         // Vocabularies say what they mean in the objects and subjects of RDFS and OWL properties.
-        let is_schema = |iri: &Term| [crate::term::RDFS, crate::term::OWL].iter().any(|namespace| iri.to_string()[1..].starts_with(namespace));
+        let is_schema = |iri: &Term| {
+            [crate::term::RDFS, crate::term::OWL].iter().any(|namespace| iri.to_string()[1..].starts_with(namespace))
+        };
         for (key, relation) in self.from_files.iter().chain(&self.ontology.1) {
             if matches!(*key, Key::Property(id) if is_schema(&self.dictionary.owned_term(id))) {
-                relation.for_each(|row| known.mentioned.extend(row.iter().filter(|&&id| self.dictionary.is_iri(id)).map(|&id| self.dictionary.owned_term(id))));
+                relation.for_each(|row| {
+                    known.mentioned.extend(
+                        row.iter().filter(|&&id| self.dictionary.is_iri(id)).map(|&id| self.dictionary.owned_term(id)),
+                    )
+                });
             }
         }
         known

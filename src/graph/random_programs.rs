@@ -45,13 +45,25 @@ fn the_engine_equals_a_naive_evaluator() {
             let opened = Graph::builder(&script).rules_text("case.dl", &rules).threads(threads).open();
             let mut graph = opened.unwrap_or_else(|error| panic!("seed {seed}: {error}"));
             if threads > 1 {
-                graph.tuning = Tuning { parallel_cost: 0.0, trickle_facts: seed as usize % 4, plan_noise: seed, ..Tuning::default() };
+                graph.tuning = Tuning {
+                    parallel_cost: 0.0,
+                    trickle_facts: seed as usize % 4,
+                    plan_noise: seed,
+                    ..Tuning::default()
+                };
             }
             for ((name, ..), facts) in case.relations.iter().zip(&expected).filter(|(relation, _)| relation.2 > 0) {
-                let expected: BTreeSet<Vec<String>> = facts.iter().map(|fact| fact.iter().map(|value| value.spelled()).collect()).collect();
+                let expected: BTreeSet<Vec<String>> =
+                    facts.iter().map(|fact| fact.iter().map(|value| value.spelled()).collect()).collect();
                 let found = graph.facts(name).unwrap();
-                let found: Vec<Vec<String>> = found.iter().map(|fact| fact.iter().map(|term| syntax::short(term.as_ref())).collect()).collect();
-                assert_eq!(found.iter().cloned().collect::<BTreeSet<_>>(), expected, "{name}, seed {seed}, {threads} threads\n{}{rules}", case.sql());
+                let found: Vec<Vec<String>> =
+                    found.iter().map(|fact| fact.iter().map(|term| syntax::short(term.as_ref())).collect()).collect();
+                assert_eq!(
+                    found.iter().cloned().collect::<BTreeSet<_>>(),
+                    expected,
+                    "{name}, seed {seed}, {threads} threads\n{}{rules}",
+                    case.sql()
+                );
             }
             // Counts come from the engine's own relations, so they also show a fact that is held twice.
             for (name, count) in graph.count().unwrap().into_iter().filter(|(name, _)| name.starts_with('d')) {

@@ -30,7 +30,9 @@ impl Buckets {
     pub fn sort(all: impl IntoIterator<Item = Self>) -> Partitioned {
         let mut pieces: HashMap<Key, Vec<Vec<Id>>> = HashMap::default();
         all.into_iter().flat_map(|buckets| buckets.0).for_each(|(key, rows)| pieces.entry(key).or_default().push(rows));
-        let sort = |(key, pieces): (Key, Vec<_>)| (Relation::from_rows(if let Key::Class(_) = key { 1 } else { 2 }, &pieces), key);
+        let sort = |(key, pieces): (Key, Vec<_>)| {
+            (Relation::from_rows(if let Key::Class(_) = key { 1 } else { 2 }, &pieces), key)
+        };
         pieces.into_par_iter().map(sort).map(|(relation, key)| (key, relation)).collect()
     }
 }
@@ -41,7 +43,9 @@ pub fn partition(triples: &[Triple], dictionary: &Dictionary) -> Partitioned {
     }
     let mut buckets = Buckets::default();
     for Triple { subject, predicate, object } in triples {
-        buckets.add([subject.as_ref().into(), predicate.as_ref().into(), object.as_ref()].map(|term| dictionary.intern(term)));
+        buckets.add(
+            [subject.as_ref().into(), predicate.as_ref().into(), object.as_ref()].map(|term| dictionary.intern(term)),
+        );
     }
     Buckets::sort([buckets])
 }
@@ -51,7 +55,8 @@ pub fn read_all(paths: &[PathBuf], base: &str, dictionary: &Dictionary, report: 
     for (index, path) in paths.iter().enumerate() {
         let file = File { text: text::read(path)?, path, index, dictionary };
         let format = format_of(path, &file.text);
-        let parser = RdfParser::from_format(format).with_base_iri(base).map_err(|cause| Error::unreadable(path, cause))?;
+        let parser =
+            RdfParser::from_format(format).with_base_iri(base).map_err(|cause| Error::unreadable(path, cause))?;
         let is_line_based = matches!(format, RdfFormat::NTriples | RdfFormat::NQuads);
         let in_parallel = || {
             let parts = parser.clone().split_slice_for_parallel_parsing(&file.text, rayon::current_num_threads());
@@ -63,7 +68,8 @@ pub fn read_all(paths: &[PathBuf], base: &str, dictionary: &Dictionary, report: 
             None => vec![file.intern(parser.clone().for_slice(as_utf8_xml(&file.text).as_ref()), false)?],
         };
         let named = parts.iter().map(|part| part.1).sum();
-        report.warn_times(format!("{}: a triple of a named graph is read into the default graph", path.display()), named);
+        report
+            .warn_times(format!("{}: a triple of a named graph is read into the default graph", path.display()), named);
         all.extend(parts.into_iter().map(|part| part.0));
     }
     Ok(Buckets::sort(all))
@@ -72,7 +78,9 @@ pub fn read_all(paths: &[PathBuf], base: &str, dictionary: &Dictionary, report: 
 /// The text has been decoded, so an XML declaration of another encoding no longer holds.
 pub fn as_utf8_xml(text: &str) -> std::borrow::Cow<'_, str> {
     match text.strip_prefix("<?xml").and_then(|rest| rest.split_once("?>")) {
-        Some((declaration, rest)) if declaration.contains("encoding") => format!("<?xml version=\"1.0\"?>{rest}").into(),
+        Some((declaration, rest)) if declaration.contains("encoding") => {
+            format!("<?xml version=\"1.0\"?>{rest}").into()
+        }
         _ => text.into(),
     }
 }
@@ -103,7 +111,11 @@ struct File<'a> {
 impl File<'_> {
     /// Also counts the triples of named graphs. Each file's blank nodes are its own. Unless the format writes all
     /// labels, they are numbered, because the parser invents random ones.
-    fn intern(&self, quads: impl Iterator<Item = Result<Quad, RdfSyntaxError>>, keep_labels: bool) -> Result<(Buckets, u64)> {
+    fn intern(
+        &self,
+        quads: impl Iterator<Item = Result<Quad, RdfSyntaxError>>,
+        keep_labels: bool,
+    ) -> Result<(Buckets, u64)> {
         let (mut buckets, mut named) = (Buckets::default(), 0);
         let mut numbers: HashMap<String, usize> = HashMap::default();
         let mut id = |term: TermRef<'_>| {
@@ -118,7 +130,8 @@ impl File<'_> {
         for quad in quads {
             let quad = quad.map_err(|cause| Error::unreadable(self.path, cause))?;
             named += u64::from(!quad.graph_name.is_default_graph());
-            buckets.add([quad.subject.as_ref().into(), quad.predicate.as_ref().into(), quad.object.as_ref()].map(&mut id));
+            buckets
+                .add([quad.subject.as_ref().into(), quad.predicate.as_ref().into(), quad.object.as_ref()].map(&mut id));
         }
         Ok((buckets, named))
     }

@@ -14,7 +14,8 @@ use crate::rule::Program;
 
 impl Graph {
     pub(crate) fn engine<'a>(&'a self, limits: &'a Limits) -> Engine<'a> {
-        let context = Context { dictionary: &self.dictionary, base: &self.vocabulary.base, now: oxsdatatypes::DateTime::now() };
+        let context =
+            Context { dictionary: &self.dictionary, base: &self.vocabulary.base, now: oxsdatatypes::DateTime::now() };
         Engine::new(context, Budget::new(limits, &self.report, &self.dictionary), &self.tuning)
     }
 
@@ -29,7 +30,10 @@ impl Graph {
             aggregations.iter().try_for_each(|aggregation| engine.aggregate(&mut store.relations, aggregation))?;
             store.saturate(&engine, rules)?;
             for origin in rules.iter().map(|rule| &rule.origin).filter(|origin| !origin.is_built_in) {
-                let message = format!("{}: an expression failed on a value of the wrong type, which drops the match", origin.place);
+                let message = format!(
+                    "{}: an expression failed on a value of the wrong type, which drops the match",
+                    origin.place
+                );
                 self.report.warn_times(message, origin.failures.load(Relaxed));
             }
         }
@@ -51,10 +55,14 @@ impl Graph {
                 described.extend(engine.describe(&mut store.relations, &instances.rules, &|id| names[id].clone()));
                 for (rule, _) in &instances.generic {
                     let line = format!("{}  {}", rule.origin.place, rule.origin.text);
-                    described.push(("triple (specialised again for each class and property that arrives)".into(), vec![line]));
+                    described.push((
+                        "triple (specialised again for each class and property that arrives)".into(),
+                        vec![line],
+                    ));
                 }
                 for aggregation in aggregations {
-                    let folds: Vec<String> = aggregation.folds.iter().map(|fold| format!("#{}", fold.aggregator.name())).collect();
+                    let folds: Vec<String> =
+                        aggregation.folds.iter().map(|fold| format!("#{}", fold.aggregator.name())).collect();
                     let line = format!("{} of {}", folds.join(", "), names[aggregation.input]);
                     described.push((format!("{} (aggregate)", names[aggregation.output]), vec![line]));
                 }

@@ -18,7 +18,8 @@ pub const TRIPLES: RelationId = RelationId::MAX;
 type Constants = Vec<Option<Id>>;
 
 fn key_of(atom: &Atom, constants: &[Option<Id>]) -> Result<Key, Variable> {
-    Key::of_triple(constants[atom.arguments[1]], constants[atom.arguments[2]]).map_err(|position| atom.arguments[position])
+    Key::of_triple(constants[atom.arguments[1]], constants[atom.arguments[2]])
+        .map_err(|position| atom.arguments[position])
 }
 
 /// The variable that must be known before the atom's relation is.
@@ -27,7 +28,10 @@ fn selector(atom: &Atom, constants: &[Option<Id>]) -> Option<Variable> {
 }
 
 fn selectors(rule: &Rule, constants: &[Option<Id>]) -> Vec<Variable> {
-    let atoms = rule.body.iter().filter_map(|literal| if let Literal::Atom(atom) | Literal::Not(atom) = literal { Some(atom) } else { None });
+    let atoms = rule
+        .body
+        .iter()
+        .filter_map(|literal| if let Literal::Atom(atom) | Literal::Not(atom) = literal { Some(atom) } else { None });
     atoms.chain([&rule.head]).filter_map(|atom| selector(atom, constants)).collect()
 }
 
@@ -42,7 +46,8 @@ impl Store<'_> {
             return Some(atom.clone());
         }
         let key = key_of(atom, constants).ok()?;
-        let arguments = if let Key::Class(_) = key { vec![atom.arguments[0]] } else { vec![atom.arguments[0], atom.arguments[2]] };
+        let arguments =
+            if let Key::Class(_) = key { vec![atom.arguments[0]] } else { vec![atom.arguments[0], atom.arguments[2]] };
         Some(Atom { relation: self.relation(key, arguments.len()), arguments })
     }
 
@@ -55,7 +60,8 @@ impl Store<'_> {
     pub(super) fn instantiate(&mut self, rule: &Rule, constants: Constants) -> Option<Rule> {
         let head = self.close(&rule.head, &constants).filter(|_| !self.is_no_triple(&rule.head, &constants))?;
         let is_head = |atom: &Atom| {
-            let same = |(&a, &b): (&Variable, &Variable)| a == b || constants[a].is_some() && constants[a] == constants[b];
+            let same =
+                |(&a, &b): (&Variable, &Variable)| a == b || constants[a].is_some() && constants[a] == constants[b];
             atom.relation == head.relation && atom.arguments.iter().zip(&head.arguments).all(same)
         };
         let mut body = Vec::new();
@@ -64,7 +70,9 @@ impl Store<'_> {
                 Literal::Atom(atom) => {
                     let atom = self.close(atom, &constants).filter(|atom| !is_head(atom))?;
                     // Without its settled checks, an instance shows its shape, such as transitivity.
-                    if atom.arguments.iter().any(|&register| constants[register].is_none()) || self.bindings(&atom, &constants, &[]).is_empty() {
+                    if atom.arguments.iter().any(|&register| constants[register].is_none())
+                        || self.bindings(&atom, &constants, &[]).is_empty()
+                    {
                         body.push(Literal::Atom(atom));
                     }
                 }
@@ -91,24 +99,41 @@ impl Store<'_> {
     }
 
     /// Adds to `found` the constants of each instance that could match now.
-    pub(super) fn specialise(&mut self, rule: &Rule, constants: Constants, found: &mut HashSet<Constants>) -> Result<()> {
-        let is_hopeless = |atom: &Atom| atom.relation == TRIPLES && key_of(atom, &constants).is_ok_and(|key| !self.may_hold(&key));
+    pub(super) fn specialise(
+        &mut self,
+        rule: &Rule,
+        constants: Constants,
+        found: &mut HashSet<Constants>,
+    ) -> Result<()> {
+        let is_hopeless =
+            |atom: &Atom| atom.relation == TRIPLES && key_of(atom, &constants).is_ok_and(|key| !self.may_hold(&key));
         if rule.atoms().any(|(_, atom)| is_hopeless(atom)) || self.is_no_triple(&rule.head, &constants) {
             return Ok(());
         }
         let open = selectors(rule, &constants);
         let mut guards = Vec::new();
-        for (_, atom) in rule.atoms().filter(|(_, atom)| atom.arguments.iter().any(|register| open.contains(register))) {
+        for (_, atom) in rule.atoms().filter(|(_, atom)| atom.arguments.iter().any(|register| open.contains(register)))
+        {
             guards.extend(self.close(atom, &constants));
         }
         if !guards.is_empty() {
             self.load()?;
         }
         let has_constant = |atom: &Atom| atom.arguments.iter().any(|&register| constants[register].is_some());
-        let choices = if let Some(guard) = guards.iter().min_by_key(|atom| (!has_constant(atom), self.relations[atom.relation].len())) {
+        let choices = if let Some(guard) =
+            guards.iter().min_by_key(|atom| (!has_constant(atom), self.relations[atom.relation].len()))
+        {
             self.bindings(guard, &constants, &open)
-        } else if let Some((variable, atom)) = rule.atoms().find_map(|(_, atom)| Some((selector(atom, &constants)?, atom))) {
-            let with = |id| constants.iter().zip(0..).map(|(&known, register)| if register == variable { Some(id) } else { known }).collect();
+        } else if let Some((variable, atom)) =
+            rule.atoms().find_map(|(_, atom)| Some((selector(atom, &constants)?, atom)))
+        {
+            let with = |id| {
+                constants
+                    .iter()
+                    .zip(0..)
+                    .map(|(&known, register)| if register == variable { Some(id) } else { known })
+                    .collect()
+            };
             self.candidates(variable == atom.arguments[1]).into_iter().map(with).collect()
         } else {
             found.insert(constants);
@@ -125,7 +150,9 @@ impl Store<'_> {
         let columns: Vec<usize> = (0..order.len()).filter(|&column| wanted.contains(&atom.arguments[column])).collect();
         let mut seen: HashSet<smallvec::SmallVec<[Id; 4]>> = HashSet::default();
         for trie in self.relations[atom.relation].in_order(&order) {
-            trie.for_each(trie.matching(&prefix), |row| _ = seen.insert(columns.iter().map(|&column| row[column]).collect()));
+            trie.for_each(trie.matching(&prefix), |row| {
+                _ = seen.insert(columns.iter().map(|&column| row[column]).collect())
+            });
         }
         let extend = |ids: smallvec::SmallVec<[Id; 4]>| {
             let mut constants = constants.to_vec();

@@ -36,10 +36,16 @@ impl Builder<'_> {
         let mut maps = vec![TableMap::new(Select::from(table))];
         maps[0].add(subject.clone(), rdf::TYPE, TermMap::Constant(self.vocabulary.table(table).into()), Repeats::Never);
         for &column in literals {
-            maps[0].add(subject.clone(), self.vocabulary.column(table, column), TermMap::Natural(column), Repeats::Never);
+            maps[0].add(
+                subject.clone(),
+                self.vocabulary.column(table, column),
+                TermMap::Natural(column),
+                Repeats::Never,
+            );
         }
         for key in &table.references {
-            let twins = table.references.iter().filter(|other| other.columns == key.columns && other.parent == key.parent);
+            let twins =
+                table.references.iter().filter(|other| other.columns == key.columns && other.parent == key.parent);
             let repeats = if twins.count() > 1 { Repeats::Anywhere } else { Repeats::Never };
             let mut select = Select::from(table);
             let object = self.target(key, &mut select);
@@ -56,7 +62,10 @@ impl Builder<'_> {
         let mut select = Select::from(table);
         let [subject, object] = keys.map(|key| {
             let columns = table.column_names(&key.columns).join(", ");
-            let warning = TermMap::Warn(Vec::new(), format!("{}({columns}) is NULL or names no row, so the link is left out", table.name));
+            let warning = TermMap::Warn(
+                Vec::new(),
+                format!("{}({columns}) is NULL or names no row, so the link is left out", table.name),
+            );
             TermMap::First(vec![self.target(key, &mut select), warning])
         });
         let columns = [&keys[0].columns[..], &keys[1].columns].concat();
@@ -85,7 +94,10 @@ impl Builder<'_> {
         if table.primary_key.iter().all(|&column| table.columns[column].not_null) {
             return named;
         }
-        let warning = TermMap::Warn(Vec::new(), format!("{}: a row with NULL in its primary key becomes a blank node", table.name));
+        let warning = TermMap::Warn(
+            Vec::new(),
+            format!("{}: a row with NULL in its primary key becomes a blank node", table.name),
+        );
         TermMap::First(if offset == 0 { vec![named, warning, blank] } else { vec![named, blank] })
     }
 
@@ -93,7 +105,8 @@ impl Builder<'_> {
     fn keyed(&self, table: &Table, slots: impl Iterator<Item = Slot>) -> TermMap {
         let mut lead = format!("{}/", self.vocabulary.table(table).as_str());
         let pieces = table.primary_key.iter().zip(slots).flat_map(|(&column, slot)| {
-            let text = format!("{}{}=", std::mem::replace(&mut lead, ";".into()), iri::safe(&table.columns[column].name));
+            let text =
+                format!("{}{}=", std::mem::replace(&mut lead, ";".into()), iri::safe(&table.columns[column].name));
             [Piece::Text(text), Piece::Value(slot)]
         });
         TermMap::Template(Template { pieces: pieces.collect(), shape: Shape::Iri })
@@ -102,7 +115,8 @@ impl Builder<'_> {
     /// The node that a foreign key points to. Joins the parent unless the key's own values spell the parent's IRI.
     fn target(&self, key: &Reference, select: &mut Select) -> TermMap {
         let (child, parent) = (select.table.clone(), &self.schema.tables[key.parent]);
-        let own_slots = parent.primary_key.iter().map(|column| key.pairs().find(|pair| pair.1 == *column).map(|pair| pair.0));
+        let own_slots =
+            parent.primary_key.iter().map(|column| key.pairs().find(|pair| pair.1 == *column).map(|pair| pair.0));
         let own_slots = own_slots.collect::<Option<Vec<_>>>().filter(|slots| slots.len() == key.columns.len());
         let from_values = own_slots.map(|slots| self.keyed(parent, slots.into_iter()));
         let is_spelled_alike = key.pairs().all(|(from, to)| {
@@ -114,8 +128,12 @@ impl Builder<'_> {
             _ => {
                 let offset = select.join(Join { table: parent.clone(), on: key.pairs().collect(), outer: true });
                 let columns = child.column_names(&key.columns).join(", ");
-                let orphan = format!("{}({columns}) names no row of {}, so it gives no triple", child.name, parent.name);
-                TermMap::First(vec![self.node(key.parent, offset), from_values.unwrap_or(TermMap::Warn(key.columns.clone(), orphan))])
+                let orphan =
+                    format!("{}({columns}) names no row of {}, so it gives no triple", child.name, parent.name);
+                TermMap::First(vec![
+                    self.node(key.parent, offset),
+                    from_values.unwrap_or(TermMap::Warn(key.columns.clone(), orphan)),
+                ])
             }
         }
     }

@@ -74,7 +74,9 @@ fn make<'m>(term: &'m TermMap, row: &Row, text: &mut String, warnings: &mut Tall
             }
             _ => Made::Cell(*slot),
         },
-        TermMap::Template(template) => fill(template, row, text).map_or(Made::Nothing, |()| Made::Shaped(&template.shape)),
+        TermMap::Template(template) => {
+            fill(template, row, text).map_or(Made::Nothing, |()| Made::Shaped(&template.shape))
+        }
         TermMap::First(choices) => {
             let mut made = choices.iter().map(|choice| make(choice, row, text, warnings));
             return made.find(|made| !matches!(made, Ok(Made::Nothing))).unwrap_or(Ok(Made::Nothing));

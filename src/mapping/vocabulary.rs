@@ -33,7 +33,9 @@ mod rules {
     include!("../../rules/default_mapping.rs");
 
     pub fn derive(schema: &Schema) -> (Vec<Role>, BTreeMap<&'static str, Vec<Fact>>) {
-        let key_names = |table: &super::Table| table.references.iter().map(|key| table.column_names(&key.columns).join(";")).collect();
+        let key_names = |table: &super::Table| {
+            table.references.iter().map(|key| table.column_names(&key.columns).join(";")).collect()
+        };
         let key_names: Vec<Vec<String>> = schema.tables.iter().map(|table| key_names(table)).collect();
         let mut program = Crepe::new();
         for (table, key_names) in schema.tables.iter().zip(&key_names) {
@@ -43,7 +45,9 @@ mod rules {
             for (k, key) in table.references.iter().enumerate() {
                 let parent = &schema.tables[key.parent];
                 program.extend([ForeignKey(k, r, &key_names[k], &parent.name)]);
-                program.extend(key.pairs().map(|(x, y)| FK(&table.columns[x].name, r, &parent.columns[y].name, &parent.name)));
+                program.extend(
+                    key.pairs().map(|(x, y)| FK(&table.columns[x].name, r, &parent.columns[y].name, &parent.name)),
+                );
                 program.extend(key.columns.iter().map(|&x| KeyColumn(k, r, &table.columns[x].name)));
             }
         }
@@ -52,7 +56,9 @@ mod rules {
             if is_link.contains(&IsBinRel(&table.name)) {
                 return Role::Link(0, 1);
             }
-            let literals = table.visible_columns().filter(|(_, column)| datatype_properties.contains(&DTP(&column.name, &table.name, column.type_name())));
+            let literals = table.visible_columns().filter(|(_, column)| {
+                datatype_properties.contains(&DTP(&column.name, &table.name, column.type_name()))
+            });
             Role::Class(literals.map(|(position, _)| position).collect())
         };
         let facts = BTreeMap::from([
@@ -92,7 +98,8 @@ impl Vocabulary {
     /// `db:` for the base, and a prefix for the properties of each class whose name can be one.
     pub fn prefixes(&self, schema: &Schema) -> Vec<(String, String)> {
         let classes = schema.tables.iter().zip(&self.roles).filter(|(_, role)| matches!(role, Role::Class(_)));
-        let named = classes.map(|(table, _)| (table.name.replace([' ', '.'], "_"), format!("{}#", self.table(table).as_str())));
+        let named =
+            classes.map(|(table, _)| (table.name.replace([' ', '.'], "_"), format!("{}#", self.table(table).as_str())));
         std::iter::once(("db".to_owned(), self.base.clone())).chain(named).collect()
     }
 }

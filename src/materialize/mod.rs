@@ -60,8 +60,9 @@ impl Graph {
     fn write_relations(&self, writer: &Writer<'_>, mut relations: Vec<(Key, Relation)>) -> Result<u64> {
         relations.sort_by_cached_key(|(key, _)| key.term().map(|id| self.dictionary.owned_term(id).to_string()));
         let tries = relations.iter().flat_map(|(key, relation)| relation.tries().map(move |trie| (key, trie)));
-        let tasks: Vec<(&Key, &Trie, usize)> =
-            tries.flat_map(|(key, trie)| (0..trie.len()).step_by(TRIPLES_PER_TASK).map(move |start| (key, trie, start))).collect();
+        let tasks: Vec<(&Key, &Trie, usize)> = tries
+            .flat_map(|(key, trie)| (0..trie.len()).step_by(TRIPLES_PER_TASK).map(move |start| (key, trie, start)))
+            .collect();
         let skipped = std::sync::atomic::AtomicU64::new(0);
         writer.run(tasks.len(), usize::MAX, |task, out| {
             let (key, trie, start) = tasks[task];
@@ -72,7 +73,9 @@ impl Graph {
             for run in triples.chunk_by(|a, b| a[0] == b[0]) {
                 match (self.dictionary.term(run[0][0], &mut subject), predicate) {
                     (subject @ (TermRef::NamedNode(_) | TermRef::BlankNode(_)), TermRef::NamedNode(predicate)) => {
-                        run.iter().try_for_each(|triple| out.write(subject, predicate, self.dictionary.term(triple[2], &mut object), None))?;
+                        run.iter().try_for_each(|triple| {
+                            out.write(subject, predicate, self.dictionary.term(triple[2], &mut object), None)
+                        })?;
                     }
                     _ => _ = skipped.fetch_add(run.len() as u64, Relaxed),
                 }
@@ -80,7 +83,10 @@ impl Graph {
             Ok(())
         })?;
         let skipped = skipped.into_inner();
-        self.report.warn_times("a derived triple is not written, because its subject is a literal or its predicate no IRI", skipped);
+        self.report.warn_times(
+            "a derived triple is not written, because its subject is a literal or its predicate no IRI",
+            skipped,
+        );
         Ok(relations.iter().map(|(_, relation)| relation.len() as u64).sum::<u64>() - skipped)
     }
 }

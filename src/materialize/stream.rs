@@ -26,7 +26,11 @@ pub fn write_rows(graph: &Graph, writer: &Writer<'_>) -> Result<()> {
     let maps = &graph.mapping.maps;
     let scans = maps.iter().map(|map| Scan::new(&map.select, &map.slots(0..map.terms.len()), true)).collect();
     let scans = Scans::new(&*graph.source, &graph.report, scans)?;
-    let keys_hold = |map: &TableMap| map.select.tables().try_fold(true, |all, table| Ok(all && graph.source.keeps_distinct(table, &table.primary_key)?));
+    let keys_hold = |map: &TableMap| {
+        map.select
+            .tables()
+            .try_fold(true, |all, table| Ok(all && graph.source.keeps_distinct(table, &table.primary_key)?))
+    };
     let keys_hold = maps.iter().map(keys_hold).collect::<Result<Vec<bool>>>()?;
     let seen = Seen((0..SHARDS).map(|_| Mutex::default()).collect());
     writer.run(scans.tasks(), scans.readers(), |task, out| {
@@ -37,7 +41,14 @@ pub fn write_rows(graph: &Graph, writer: &Writer<'_>) -> Result<()> {
     Ok(())
 }
 
-fn write_part(scans: &Scans<'_>, task: usize, map: &TableMap, keys_hold: bool, seen: &Seen, out: &mut Triples<'_, '_>) -> Result<()> {
+fn write_part(
+    scans: &Scans<'_>,
+    task: usize,
+    map: &TableMap,
+    keys_hold: bool,
+    seen: &Seen,
+    out: &mut Triples<'_, '_>,
+) -> Result<()> {
     let varying: Vec<usize> = (0..map.terms.len()).filter(|&term| map.constant(term).is_none()).collect();
     let mut renderer = Renderer::new(&map.terms);
     let (mut spelled, mut previous) = (Vec::new(), None);
@@ -58,7 +69,11 @@ fn write_part(scans: &Scans<'_>, task: usize, map: &TableMap, keys_hold: bool, s
                     spelled.push(b' ');
                 });
                 let hash = xxhash_rust::xxh3::xxh3_128(&spelled);
-                let is_new = if triple.repeats == Repeats::Adjacent && keys_hold { previous.replace(hash) != Some(hash) } else { seen.is_new(hash) };
+                let is_new = if triple.repeats == Repeats::Adjacent && keys_hold {
+                    previous.replace(hash) != Some(hash)
+                } else {
+                    seen.is_new(hash)
+                };
                 if !is_new {
                     continue;
                 }

@@ -7,7 +7,8 @@ pub fn words(name: &str) -> Vec<String> {
     for (at, &this) in characters.iter().enumerate() {
         let (before, after) = (characters[at.saturating_sub(1)], characters.get(at + 1).copied().unwrap_or(' '));
         let is_separator = this == '_' || this == '-' || this.is_whitespace();
-        let starts_word = this.is_uppercase() && (before.is_lowercase() || before.is_numeric() || before.is_uppercase() && after.is_lowercase())
+        let starts_word = this.is_uppercase()
+            && (before.is_lowercase() || before.is_numeric() || before.is_uppercase() && after.is_lowercase())
             || this.is_ascii_digit() && before.is_lowercase();
         if is_separator || starts_word {
             words.push(String::new());

@@ -30,7 +30,9 @@ fn owl(name: &str) -> NamedNode {
 
 pub fn triples(schema: &Schema, vocabulary: &Vocabulary) -> Vec<Triple> {
     let mut out = Vec::new();
-    let mut add = |subject: NamedOrBlankNode, predicate: NamedNode, object: Term| out.push(Triple::new(subject, predicate, object));
+    let mut add = |subject: NamedOrBlankNode, predicate: NamedNode, object: Term| {
+        out.push(Triple::new(subject, predicate, object))
+    };
     let mut blanks = 0;
     for (table, role) in schema.tables.iter().zip(&vocabulary.roles) {
         let class = vocabulary.table(table);
@@ -53,15 +55,30 @@ pub fn triples(schema: &Schema, vocabulary: &Vocabulary) -> Vec<Triple> {
         declare(&class, "Class", &table.local_name, None);
         for &column in literals {
             let range = table.columns[column].datatype.map_or(rdfs::LITERAL, |datatype| datatype.iri());
-            declare(&vocabulary.column(table, column), "DatatypeProperty", &table.columns[column].name, Some((class.clone(), range.into())));
+            declare(
+                &vocabulary.column(table, column),
+                "DatatypeProperty",
+                &table.columns[column].name,
+                Some((class.clone(), range.into())),
+            );
         }
         let mut targets: BTreeMap<&[usize], Vec<usize>> = BTreeMap::new();
-        (0..table.references.len()).for_each(|key| targets.entry(&table.references[key].columns).or_default().push(key));
+        (0..table.references.len())
+            .for_each(|key| targets.entry(&table.references[key].columns).or_default().push(key));
         let mut unions = Vec::new();
         for (columns, keys) in targets {
             blanks += 1;
-            let range: Term = if keys.len() == 1 { target(keys[0]).into() } else { BlankNode::new_unchecked(format!("o{blanks}")).into() };
-            declare(&vocabulary.reference(table, &table.references[keys[0]]), "ObjectProperty", &table.column_names(columns).join(" "), Some((class.clone(), range)));
+            let range: Term = if keys.len() == 1 {
+                target(keys[0]).into()
+            } else {
+                BlankNode::new_unchecked(format!("o{blanks}")).into()
+            };
+            declare(
+                &vocabulary.reference(table, &table.references[keys[0]]),
+                "ObjectProperty",
+                &table.column_names(columns).join(" "),
+                Some((class.clone(), range)),
+            );
             unions.extend((keys.len() > 1).then_some((blanks, keys)));
         }
         for (number, keys) in unions {
@@ -71,7 +88,11 @@ pub fn triples(schema: &Schema, vocabulary: &Vocabulary) -> Vec<Triple> {
             add(union.into(), owl("unionOf"), cell(0).into());
             for (index, &key) in keys.iter().enumerate() {
                 add(cell(index).into(), rdf::FIRST.into(), target(key).into());
-                add(cell(index).into(), rdf::REST.into(), if index + 1 < keys.len() { cell(index + 1).into() } else { rdf::NIL.into() });
+                add(
+                    cell(index).into(),
+                    rdf::REST.into(),
+                    if index + 1 < keys.len() { cell(index + 1).into() } else { rdf::NIL.into() },
+                );
             }
         }
     }

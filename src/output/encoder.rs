@@ -32,7 +32,9 @@ impl<'a> Encoder<'a> {
         let mut out = Vec::new();
         match self.format {
             Format::NTriples | Format::NQuads => {}
-            Format::Turtle => self.prefixes.declared.iter().for_each(|(name, iri)| _ = writeln!(out, "@prefix {name}: <{iri}> .")),
+            Format::Turtle => {
+                self.prefixes.declared.iter().for_each(|(name, iri)| _ = writeln!(out, "@prefix {name}: <{iri}> ."))
+            }
             Format::RdfXml => rdf_xml::header(self.prefixes, &mut out),
             Format::JsonLd => out.extend_from_slice(json_ld::HEADER),
         }
@@ -49,7 +51,14 @@ impl<'a> Encoder<'a> {
 
     /// The subject is a node.
     #[inline(always)]
-    pub fn triple(&mut self, subject: TermRef<'_>, predicate: NamedNodeRef<'_>, object: TermRef<'_>, graph: Option<TermRef<'_>>, out: &mut Vec<u8>) -> Result<()> {
+    pub fn triple(
+        &mut self,
+        subject: TermRef<'_>,
+        predicate: NamedNodeRef<'_>,
+        object: TermRef<'_>,
+        graph: Option<TermRef<'_>>,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
         if !matches!(self.format, Format::NTriples | Format::NQuads) {
             return self.grouped(subject, predicate, object, out);
         }
@@ -66,7 +75,13 @@ impl<'a> Encoder<'a> {
         Ok(())
     }
 
-    fn grouped(&mut self, subject: TermRef<'_>, predicate: NamedNodeRef<'_>, object: TermRef<'_>, out: &mut Vec<u8>) -> Result<()> {
+    fn grouped(
+        &mut self,
+        subject: TermRef<'_>,
+        predicate: NamedNodeRef<'_>,
+        object: TermRef<'_>,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
         let text = match subject {
             TermRef::NamedNode(node) => node.as_str(),
             TermRef::BlankNode(node) => node.as_str(),
@@ -95,7 +110,11 @@ impl<'a> Encoder<'a> {
                     push_term(subject, out, iri);
                     out.push(b' ');
                 }
-                if predicate == rdf::TYPE { out.push(b'a') } else { iri(predicate.as_str(), out) }
+                if predicate == rdf::TYPE {
+                    out.push(b'a')
+                } else {
+                    iri(predicate.as_str(), out)
+                }
                 out.push(b' ');
                 push_short_term(object, out, iri);
             }

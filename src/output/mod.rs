@@ -52,7 +52,9 @@ impl FromStr for Format {
             "turtle" | "ttl" | "n3" => Self::Turtle,
             "rdfxml" | "rdf" | "xml" | "owl" => Self::RdfXml,
             "jsonld" | "json" => Self::JsonLd,
-            _ => return Err(Error::input(format!("{name:?} is not one of ntriples, nquads, turtle, rdfxml and jsonld"))),
+            _ => {
+                return Err(Error::input(format!("{name:?} is not one of ntriples, nquads, turtle, rdfxml and jsonld")));
+            }
         })
     }
 }

@@ -14,8 +14,12 @@ impl Prefixes {
     pub fn new(wanted: &[(String, String)]) -> Self {
         let mut prefixes = Self { declared: Vec::new(), by_namespace: HashMap::default() };
         let mut names = HashSet::default();
-        for (name, namespace) in STANDARD_PREFIXES.into_iter().chain(wanted.iter().map(|(name, namespace)| (&**name, &**namespace))) {
-            let is_allowed = name.starts_with(|c: char| c.is_ascii_alphabetic()) && is_plain(name) && !name.to_lowercase().starts_with("xml");
+        for (name, namespace) in
+            STANDARD_PREFIXES.into_iter().chain(wanted.iter().map(|(name, namespace)| (&**name, &**namespace)))
+        {
+            let is_allowed = name.starts_with(|c: char| c.is_ascii_alphabetic())
+                && is_plain(name)
+                && !name.to_lowercase().starts_with("xml");
             if is_allowed && !prefixes.by_namespace.contains_key(namespace) && names.insert(name) {
                 prefixes.by_namespace.insert(namespace.to_owned(), prefixes.declared.len());
                 prefixes.declared.push((name.to_owned(), namespace.to_owned()));
@@ -32,12 +36,15 @@ impl Prefixes {
     pub fn split<'i>(&self, iri: &'i str) -> Option<(&str, &'i str)> {
         let length = iri.bytes().rev().take_while(|&byte| is_plain_byte(byte)).count();
         let (namespace, local) = iri.split_at(iri.len() - length);
-        (namespace.ends_with(['/', '#', ':']) && !local.starts_with('-')).then(|| Some((self.name_of(namespace)?, local)))?
+        (namespace.ends_with(['/', '#', ':']) && !local.starts_with('-'))
+            .then(|| Some((self.name_of(namespace)?, local)))?
     }
 
     pub fn push_iri(&self, iri: &str, out: &mut Vec<u8>) {
         match self.split(iri) {
-            Some((prefix, local)) => [prefix, ":", local].iter().for_each(|part| out.extend_from_slice(part.as_bytes())),
+            Some((prefix, local)) => {
+                [prefix, ":", local].iter().for_each(|part| out.extend_from_slice(part.as_bytes()))
+            }
             None => crate::term::syntax::push_iri(iri, out),
         }
     }

@@ -26,15 +26,24 @@ pub fn open(subject: TermRef<'_>, out: &mut Vec<u8>) {
     out.extend_from_slice(b">\n");
 }
 
-pub fn property(predicate: NamedNodeRef<'_>, object: TermRef<'_>, prefixes: &Prefixes, warnings: &mut Tally, out: &mut Vec<u8>) -> Result<()> {
+pub fn property(
+    predicate: NamedNodeRef<'_>,
+    object: TermRef<'_>,
+    prefixes: &Prefixes,
+    warnings: &mut Tally,
+    out: &mut Vec<u8>,
+) -> Result<()> {
     let iri = predicate.as_str();
     let local = iri[iri.trim_end_matches(is_name_part).len()..].trim_start_matches(|c| !is_name_start(c));
     // The digits of a percent escape must stay with their percent sign.
     let split = iri.len() - local.len();
-    let escaped = (1..=2).find(|&back| split >= back && iri.as_bytes()[split - back] == b'%').map_or(0, |back| 3 - back);
+    let escaped =
+        (1..=2).find(|&back| split >= back && iri.as_bytes()[split - back] == b'%').map_or(0, |back| 3 - back);
     let local = local.get(escaped..).unwrap_or_default().trim_start_matches(|c| !is_name_start(c));
     if local.is_empty() {
-        let cause = format!("RDF/XML cannot write the property {predicate}, which does not end in an XML name; choose another format");
+        let cause = format!(
+            "RDF/XML cannot write the property {predicate}, which does not end in an XML name; choose another format"
+        );
         return Err(Error::new(ErrorKind::Output, cause));
     }
     let namespace = &iri[..iri.len() - local.len()];

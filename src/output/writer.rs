@@ -46,7 +46,16 @@ impl<'w> Writer<'w> {
             sink.write_all(&gzip::HEADER).map_err(Error::output)?;
         }
         let (has_triples, warnings) = Default::default();
-        let writer = Self { sequence: Sequence::new(sink), format, gzip, graph, prefixes: Prefixes::new(prefixes), has_triples, warnings, report };
+        let writer = Self {
+            sequence: Sequence::new(sink),
+            format,
+            gzip,
+            graph,
+            prefixes: Prefixes::new(prefixes),
+            has_triples,
+            warnings,
+            report,
+        };
         writer.raw(Encoder::new(format, &writer.prefixes).header())?;
         Ok(writer)
     }
@@ -68,12 +77,20 @@ impl<'w> Writer<'w> {
     }
 
     /// Runs tasks `0..tasks` on at most `threads` threads.
-    pub fn run(&self, tasks: usize, threads: usize, work: impl Fn(usize, &mut Triples<'_, 'w>) -> Result<()> + Sync) -> Result<()> {
+    pub fn run(
+        &self,
+        tasks: usize,
+        threads: usize,
+        work: impl Fn(usize, &mut Triples<'_, 'w>) -> Result<()> + Sync,
+    ) -> Result<()> {
         let first = self.sequence.next_task();
         let run_one = |(): &mut (), task| {
             let encoder = Encoder::new(self.format, &self.prefixes);
-            let mut triples = Triples { writer: self, task: first + task, encoder, buffer: self.sequence.buffer(), count: 0 };
-            work(task, &mut triples).and_then(|()| triples.flush(true)).inspect_err(|cause| self.sequence.abort(cause))?;
+            let mut triples =
+                Triples { writer: self, task: first + task, encoder, buffer: self.sequence.buffer(), count: 0 };
+            work(task, &mut triples)
+                .and_then(|()| triples.flush(true))
+                .inspect_err(|cause| self.sequence.abort(cause))?;
             self.warnings.lock().merge(triples.encoder.warnings);
             Ok(())
         };
@@ -81,7 +98,11 @@ impl<'w> Writer<'w> {
     }
 
     pub fn write_all<'t>(&self, triples: impl Iterator<Item = TripleRef<'t>> + Clone + Sync) -> Result<()> {
-        self.run(1, 1, |_, out| triples.clone().try_for_each(|triple| out.write(triple.subject.into(), triple.predicate, triple.object, None)))
+        self.run(1, 1, |_, out| {
+            triples
+                .clone()
+                .try_for_each(|triple| out.write(triple.subject.into(), triple.predicate, triple.object, None))
+        })
     }
 
     pub fn finish(self) -> Result<()> {
@@ -94,7 +115,13 @@ impl<'w> Writer<'w> {
 impl Triples<'_, '_> {
     /// The subject is a node.
     #[inline(always)]
-    pub fn write(&mut self, subject: TermRef<'_>, predicate: NamedNodeRef<'_>, object: TermRef<'_>, graph: Option<TermRef<'_>>) -> Result<()> {
+    pub fn write(
+        &mut self,
+        subject: TermRef<'_>,
+        predicate: NamedNodeRef<'_>,
+        object: TermRef<'_>,
+        graph: Option<TermRef<'_>>,
+    ) -> Result<()> {
         let graph = graph.or(self.writer.graph.as_ref().map(TermRef::from));
         self.encoder.triple(subject, predicate, object, graph, &mut self.buffer)?;
         self.count += 1;

@@ -113,15 +113,18 @@ impl Diagnostics {
         // The drawing includes the line before.
         let start = file.line_starts[self.line(span.file, span.start).saturating_sub(2)];
         let end = file.line_starts.get(self.line(span.file, span.end)).copied().unwrap_or(file.text.len());
-        let is_drawable = |line: &str| line.len() <= WIDEST_DRAWN && !line.contains(|c: char| c.is_control() && c != '\t');
+        let is_drawable =
+            |line: &str| line.len() <= WIDEST_DRAWN && !line.contains(|c: char| c.is_control() && c != '\t');
         if !(with_source && file.text[start..end].lines().all(is_drawable)) {
             let help = error.help.as_ref().map_or(String::new(), |help| format!("; {help}"));
             let _ = write!(out, "  × {}: {}{help}", self.place(span), error.message);
             return;
         }
-        let mut diagnostic = MietteDiagnostic::new(&error.message).with_label(LabeledSpan::underline(span.start..span.end));
+        let mut diagnostic =
+            MietteDiagnostic::new(&error.message).with_label(LabeledSpan::underline(span.start..span.end));
         diagnostic.help.clone_from(&error.help);
-        let report = miette::Report::new(diagnostic).with_source_code(NamedSource::new(&file.name, file.text[..end].to_owned()));
+        let report =
+            miette::Report::new(diagnostic).with_source_code(NamedSource::new(&file.name, file.text[..end].to_owned()));
         let handler = GraphicalReportHandler::new_themed(GraphicalTheme::unicode_nocolor()).with_wrap_lines(false);
         let _ = handler.render_report(out, &*report);
     }

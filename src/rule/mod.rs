@@ -157,7 +157,10 @@ impl Program {
         let declared = self.prefixes.iter().map(|(name, namespace)| (name.as_str(), namespace.as_str()));
         let candidates = declared.chain(crate::term::STANDARD_PREFIXES).filter_map(|(name, namespace)| {
             let local = iri.as_str().strip_prefix(namespace)?;
-            local.chars().all(|c| c.is_alphanumeric() || "_-#".contains(c)).then(|| (local.len(), format!("{name}:{local}")))
+            local
+                .chars()
+                .all(|c| c.is_alphanumeric() || "_-#".contains(c))
+                .then(|| (local.len(), format!("{name}:{local}")))
         });
         candidates.min_by_key(|candidate| candidate.0).map_or_else(|| iri.to_string(), |candidate| candidate.1)
     }

@@ -75,7 +75,12 @@ impl<'a> Names<'a> {
             _ if is_bare && let Some(fact) = schema_fact(&RESERVED, name) => return fact,
             _ if is_bare && let Some(&relation) = self.derived.get(name) => return Meaning::Derived(relation),
             // A built-in rule set means the same whatever the tables are called.
-            _ if is_bare && diagnostics.is_built_in(atom.span) && let Some(fact) = schema_fact(&FURTHER, name) => return fact,
+            _ if is_bare
+                && diagnostics.is_built_in(atom.span)
+                && let Some(fact) = schema_fact(&FURTHER, name) =>
+            {
+                return fact;
+            }
             _ if is_bare && is_test && diagnostics.is_built_in(atom.span) => return Meaning::Function,
             _ if let Some(table) = schema.table(name) => return Meaning::Table(table),
             _ if is_bare && let Some(fact) = schema_fact(&FURTHER, name) => return fact,
@@ -86,12 +91,20 @@ impl<'a> Names<'a> {
             _ => {}
         }
         let message = match table() {
-            Err(_) if has_labels && self.derived.contains_key(name) => format!("{name} is derived, and only tables have named columns"),
-            Err(_) if name.eq_ignore_ascii_case("filter") => "a condition needs no FILTER: write it on its own".to_owned(),
+            Err(_) if has_labels && self.derived.contains_key(name) => {
+                format!("{name} is derived, and only tables have named columns")
+            }
+            Err(_) if name.eq_ignore_ascii_case("filter") => {
+                "a condition needs no FILTER: write it on its own".to_owned()
+            }
             Err(message) if !is_bare || !message.starts_with("there is no") => message,
             _ => {
-                let facts = RESERVED.iter().chain(&FURTHER).map(|fact| fact.0).chain(["triple"]).chain(Function::names());
-                let known = schema.table_names().chain(self.derived.keys().map(String::as_str)).chain(facts.collect::<Vec<&str>>());
+                let facts =
+                    RESERVED.iter().chain(&FURTHER).map(|fact| fact.0).chain(["triple"]).chain(Function::names());
+                let known = schema
+                    .table_names()
+                    .chain(self.derived.keys().map(String::as_str))
+                    .chain(facts.collect::<Vec<&str>>());
                 format!("{name} is neither a table nor derived by a rule{}", text::suggestion(name, known))
             }
         };
@@ -114,9 +127,13 @@ pub fn call(
 ) -> Kind {
     let Some((function, arity)) = function else {
         if ["RAND", "UUID", "STRUUID"].contains(&name.to_uppercase().as_str()) {
-            diagnostics.error(span, format!("{name} gives another value each time, so a rule that calls it has no one result"));
+            diagnostics.error(
+                span,
+                format!("{name} gives another value each time, so a rule that calls it has no one result"),
+            );
         } else {
-            let error = diagnostics.error(span, format!("there is no function {name}{}", text::suggestion(name, Function::names())));
+            let error = diagnostics
+                .error(span, format!("there is no function {name}{}", text::suggestion(name, Function::names())));
             error.help("a relation cannot be part of an expression, and is negated with ~");
         }
         return Kind::Call(Function::Coalesce, arguments);
@@ -144,7 +161,12 @@ pub fn call(
 }
 
 /// Warns of each class and property that rules read and nothing gives.
-pub fn warn_of_unknown_iris(program: &Program, reads: &[(Term, bool, Span)], scope: Scope<'_>, diagnostics: &mut Diagnostics) {
+pub fn warn_of_unknown_iris(
+    program: &Program,
+    reads: &[(Term, bool, Span)],
+    scope: Scope<'_>,
+    diagnostics: &mut Diagnostics,
+) {
     if reads.is_empty() {
         return;
     }
@@ -175,18 +197,26 @@ impl KnownIris {
     }
 
     pub fn problem_with(&self, iri: &Term, is_class: bool, program: &Program) -> Option<String> {
-        let (same, other) = if is_class { (&self.classes, &self.properties) } else { (&self.properties, &self.classes) };
+        let (same, other) =
+            if is_class { (&self.classes, &self.properties) } else { (&self.properties, &self.classes) };
         if self.is_open || same.contains(iri) || self.mentioned.contains(iri) {
             return None;
         }
         let name = program.abbreviate(iri.as_ref());
         if other.contains(iri) {
-            return Some(format!("{name} is a {}", if is_class { "property, not a class" } else { "class, not a property" }));
+            return Some(format!(
+                "{name} is a {}",
+                if is_class { "property, not a class" } else { "class, not a property" }
+            ));
         }
         let names: Vec<String> = same.iter().map(|known| program.abbreviate(known.as_ref())).collect();
-        let local = |name: &str| name.trim_end_matches('>').rsplit(['#', '/', ':']).next().unwrap_or_default().to_lowercase();
+        let local =
+            |name: &str| name.trim_end_matches('>').rsplit(['#', '/', ':']).next().unwrap_or_default().to_lowercase();
         let nearest = text::nearest(&name, names.iter().map(String::as_str))
             .or_else(|| names.iter().map(String::as_str).filter(|known| local(known) == local(&name)).min());
-        Some(format!("nothing maps or derives {name}{}", nearest.map_or(String::new(), |nearest| format!("; did you mean {nearest}?"))))
+        Some(format!(
+            "nothing maps or derives {name}{}",
+            nearest.map_or(String::new(), |nearest| format!("; did you mean {nearest}?"))
+        ))
     }
 }

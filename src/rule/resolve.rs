@@ -28,12 +28,23 @@ pub fn resolve(document: &syntax::Document, scope: Scope<'_>, diagnostics: &mut 
     let (mut spans, mut reads) = (Vec::new(), Vec::new());
     for parsed in &document.rules {
         if parsed.body.len() > LONGEST_BODY {
-            diagnostics.error(parsed.heads[0].name_span, format!("a body may have at most {LONGEST_BODY} conditions; split the rule"));
+            diagnostics.error(
+                parsed.heads[0].name_span,
+                format!("a body may have at most {LONGEST_BODY} conditions; split the rule"),
+            );
             continue;
         }
         for head in &parsed.heads {
             let errors = diagnostics.error_count();
-            let mut builder = Builder { names: &names, program: &program, diagnostics, variables: Vec::new(), body: Vec::new(), spans: Vec::new(), aggregates: Vec::new() };
+            let mut builder = Builder {
+                names: &names,
+                program: &program,
+                diagnostics,
+                variables: Vec::new(),
+                body: Vec::new(),
+                spans: Vec::new(),
+                aggregates: Vec::new(),
+            };
             let head = builder.rule(head, &parsed.body);
             let Builder { variables, body, spans: places, aggregates, .. } = builder;
             let Some(head) = head.filter(|_| diagnostics.error_count() == errors) else { continue };
@@ -41,7 +52,9 @@ pub fn resolve(document: &syntax::Document, scope: Scope<'_>, diagnostics: &mut 
                 program.facts.push(head);
                 continue;
             }
-            let read = |(condition, span): (&Condition, &Span)| condition.atom()?.vocabulary_term().map(|(iri, is_class)| (iri.into_owned(), is_class, *span));
+            let read = |(condition, span): (&Condition, &Span)| {
+                condition.atom()?.vocabulary_term().map(|(iri, is_class)| (iri.into_owned(), is_class, *span))
+            };
             reads.extend(body.iter().zip(&places).filter_map(read));
             let written = Arc::new(written(parsed.span, diagnostics));
             program.rules.push(Rule { head, body, aggregates, variables, written, stratum: 0 });
@@ -55,32 +68,57 @@ pub fn resolve(document: &syntax::Document, scope: Scope<'_>, diagnostics: &mut 
 
 fn written(span: Span, diagnostics: &Diagnostics) -> Written {
     let lines = diagnostics.text(span).lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('%'));
-    Written { place: diagnostics.place(span), text: lines.collect::<Vec<_>>().join(" "), built_in: diagnostics.is_built_in(span) }
+    Written {
+        place: diagnostics.place(span),
+        text: lines.collect::<Vec<_>>().join(" "),
+        built_in: diagnostics.is_built_in(span),
+    }
 }
 
 /// A derived relation that has the name of a table starts with that table's rows.
-fn seed_from_tables(document: &syntax::Document, scope: Scope<'_>, program: &mut Program, spans: &mut Vec<Spans>, diagnostics: &mut Diagnostics) {
+fn seed_from_tables(
+    document: &syntax::Document,
+    scope: Scope<'_>,
+    program: &mut Program,
+    spans: &mut Vec<Spans>,
+    diagnostics: &mut Diagnostics,
+) {
     for (index, relation) in program.relations.iter().enumerate() {
         let Some(table) = scope.schema.table(&relation.name) else { continue };
         let mut heads = document.rules.iter().flat_map(|rule| &rule.heads);
-        let Some(span) = heads.find(|head| head.name == Name::Bare(relation.name.clone())).map(|head| head.span) else { continue };
+        let Some(span) = heads.find(|head| head.name == Name::Bare(relation.name.clone())).map(|head| head.span) else {
+            continue;
+        };
         let columns = || scope.schema.tables[table].visible_columns();
         if diagnostics.is_built_in(span) {
             continue;
         } else if columns().count() != relation.arity {
-            let message = format!("{} is a table with {}", relation.name, text::counted(columns().count() as u64, "column"));
+            let message =
+                format!("{} is a table with {}", relation.name, text::counted(columns().count() as u64, "column"));
             diagnostics.error(span, message).help("give the derived relation another name");
             continue;
         } else if columns().any(|(_, column)| !column.not_null) {
-            diagnostics.warn(span, format!("{} is a table too, so the relation starts with those of its rows that have no NULL", relation.name));
+            diagnostics.warn(
+                span,
+                format!(
+                    "{} is a table too, so the relation starts with those of its rows that have no NULL",
+                    relation.name
+                ),
+            );
         }
         let atom = |predicate| Atom { predicate, arguments: (0..relation.arity).map(Argument::Variable).collect() };
         program.rules.push(Rule {
             head: atom(Predicate::Derived(index)),
-            body: vec![Condition::Atom(atom(Predicate::Table(table, columns().map(|(column, _)| Field::Column(column)).collect())))],
+            body: vec![Condition::Atom(atom(Predicate::Table(
+                table,
+                columns().map(|(column, _)| Field::Column(column)).collect(),
+            )))],
             aggregates: Vec::new(),
             variables: columns().map(|(_, column)| format!("?{}", column.name)).collect(),
-            written: Arc::new(Written { text: format!("the rows of the table {}", relation.name), ..written(span, diagnostics) }),
+            written: Arc::new(Written {
+                text: format!("the rows of the table {}", relation.name),
+                ..written(span, diagnostics)
+            }),
             stratum: 0,
         });
         spans.push(Spans(span, Vec::new()));
@@ -105,7 +143,9 @@ impl Builder<'_> {
         let mut is_whole = true;
         for (position, (literal, meaning)) in body.iter().zip(meanings).enumerate() {
             let (condition, span) = match (literal, assignments.get(&position)) {
-                (Literal::Test(test), Some((name, value))) => (Some(Condition::Bind(self.variable(name), self.expression(value))), test.span),
+                (Literal::Test(test), Some((name, value))) => {
+                    (Some(Condition::Bind(self.variable(name), self.expression(value))), test.span)
+                }
                 (Literal::Test(test), None) => (Some(Condition::Filter(self.expression(test))), test.span),
                 (Literal::Atom(atom), _) => (self.atom(atom, meaning, Self::argument).map(Condition::Atom), atom.span),
                 (Literal::Not(atom), _) => (self.atom(atom, meaning, Self::argument).map(Condition::Not), atom.span),
@@ -114,7 +154,8 @@ impl Builder<'_> {
         }
         let meaning = self.names.meaning(head, self.diagnostics);
         if matches!(meaning, Meaning::Table(_) | Meaning::Schema(..)) {
-            let error = self.diagnostics.error(head.name_span, "rules cannot derive this, since it comes from the database");
+            let error =
+                self.diagnostics.error(head.name_span, "rules cannot derive this, since it comes from the database");
             error.help("a head is a name of your own with its arguments in order, or an IRI");
             return None;
         }
@@ -146,10 +187,17 @@ impl Builder<'_> {
         })
     }
 
-    fn atom(&mut self, atom: &syntax::Atom, meaning: Meaning, argument: fn(&mut Self, &Node) -> Argument) -> Option<Atom> {
+    fn atom(
+        &mut self,
+        atom: &syntax::Atom,
+        meaning: Meaning,
+        argument: fn(&mut Self, &Node) -> Argument,
+    ) -> Option<Atom> {
         let (predicate, arities) = match (meaning, &atom.name) {
             (Meaning::Table(table), _) => return self.table_atom(atom, table),
-            (Meaning::Derived(relation), _) => (Predicate::Derived(relation), vec![self.program.relations[relation].arity]),
+            (Meaning::Derived(relation), _) => {
+                (Predicate::Derived(relation), vec![self.program.relations[relation].arity])
+            }
             (Meaning::Schema(name, arity), _) => (Predicate::Schema(name), vec![arity]),
             (Meaning::Triple, Name::Iri(_)) => (Predicate::Triple, vec![1, 2]),
             (Meaning::Triple, _) => (Predicate::Triple, vec![3]),
@@ -164,14 +212,18 @@ impl Builder<'_> {
                 [only] => text::counted(only as u64, "argument"),
                 _ => "1 argument as a class or 2 as a property".to_owned(),
             };
-            let error = self.diagnostics.error(atom.span, format!("{name} takes {wanted}, not {}", atom.arguments.len()));
+            let error =
+                self.diagnostics.error(atom.span, format!("{name} takes {wanted}, not {}", atom.arguments.len()));
             if self.names.scope.schema.table(&name).is_some() {
                 error.help(format!("for the table of that name, write \"{name}\"(…)"));
             }
             return None;
         }
-        let mut arguments: Vec<Argument> = atom.arguments.iter().map(|written| argument(self, &written.value)).collect();
-        if let (Predicate::Triple, [_, Argument::Constant(Term::Literal(_) | Term::BlankNode(_)), _]) = (&predicate, &arguments[..]) {
+        let mut arguments: Vec<Argument> =
+            atom.arguments.iter().map(|written| argument(self, &written.value)).collect();
+        if let (Predicate::Triple, [_, Argument::Constant(Term::Literal(_) | Term::BlankNode(_)), _]) =
+            (&predicate, &arguments[..])
+        {
             self.diagnostics.warn(atom.span, "no triple has this predicate, since it is not an IRI");
         }
         if let Name::Iri(iri) = &atom.name {
@@ -193,9 +245,14 @@ impl Builder<'_> {
             let names: Vec<&str> = table.visible_columns().map(|(_, column)| column.name.as_str()).collect();
             let message = match has_names {
                 true => "either name every column that you use, or give all in order".to_owned(),
-                false => format!("the table {} has {}, not {positional}", table.name, text::counted(names.len() as u64, "column")),
+                false => format!(
+                    "the table {} has {}, not {positional}",
+                    table.name,
+                    text::counted(names.len() as u64, "column")
+                ),
             };
-            let help = format!("its columns are {}; name those that you need, as in {} = ?x", names.join(", "), names[0]);
+            let help =
+                format!("its columns are {}; name those that you need, as in {} = ?x", names.join(", "), names[0]);
             self.diagnostics.error(atom.span, message).help(help);
             return None;
         }
@@ -204,9 +261,11 @@ impl Builder<'_> {
             let field = match &argument.label {
                 None => in_order.next(),
                 Some((Label::Id, _)) => Some(Field::Id),
-                Some((Label::Column(name), span)) => {
-                    table.find_column(name).map(Field::Column).map_err(|message| _ = self.diagnostics.error(*span, message)).ok()
-                }
+                Some((Label::Column(name), span)) => table
+                    .find_column(name)
+                    .map(Field::Column)
+                    .map_err(|message| _ = self.diagnostics.error(*span, message))
+                    .ok(),
             };
             if let Some(field) = field.filter(|_| !matches!(argument.value.kind, Kind::Wildcard)) {
                 fields.push((field, self.argument(&argument.value)));
@@ -244,7 +303,9 @@ impl Builder<'_> {
         };
         if let (Aggregator::Sum | Aggregator::Avg, [only]) = (aggregator, &operands[..]) {
             let (name, value) = (aggregator.name(), self.diagnostics.text(only.span));
-            let message = format!("#{name}({value}) takes each value once, however often it occurs; to keep repeats, add a key: #{name}({value}, ?key)");
+            let message = format!(
+                "#{name}({value}) takes each value once, however often it occurs; to keep repeats, add a key: #{name}({value}, ?key)"
+            );
             self.diagnostics.warn(node.span, message);
         }
         let (result, arguments) = (self.variable("_"), operands.iter().map(|operand| self.named(operand)).collect());
@@ -256,9 +317,13 @@ impl Builder<'_> {
         let problem = match &node.kind {
             Kind::Variable(name) => return Expression::Variable(self.variable(name)),
             Kind::Constant(term) => return Expression::Constant(term.clone()),
-            Kind::Call(function, operands) => return Expression::Call(*function, operands.iter().map(|operand| self.expression(operand)).collect()),
+            Kind::Call(function, operands) => {
+                return Expression::Call(*function, operands.iter().map(|operand| self.expression(operand)).collect());
+            }
             Kind::Wildcard => "_ has no value, so it cannot be part of an expression",
-            Kind::Aggregate(..) => "an aggregate must be a whole argument of the head; compute with it in a second rule",
+            Kind::Aggregate(..) => {
+                "an aggregate must be a whole argument of the head; compute with it in a second rule"
+            }
         };
         self.diagnostics.error(node.span, problem);
         Expression::Call(Function::Coalesce, Vec::new())

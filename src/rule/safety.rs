@@ -15,7 +15,8 @@ pub type Assignments<'a> = BTreeMap<usize, (&'a str, &'a Node)>;
 pub fn check<'a>(heads: &[Atom], body: &'a [Literal], diagnostics: &mut Diagnostics) -> Assignments<'a> {
     let positive = body.iter().filter_map(|literal| if let Literal::Atom(atom) = literal { Some(atom) } else { None });
     let plain = |node: &'a Node| if let Kind::Variable(name) = &node.kind { Some(name.as_str()) } else { None };
-    let mut bound: HashSet<&str> = positive.flat_map(|atom| &atom.arguments).filter_map(|argument| plain(&argument.value)).collect();
+    let mut bound: HashSet<&str> =
+        positive.flat_map(|atom| &atom.arguments).filter_map(|argument| plain(&argument.value)).collect();
     let mut assignments = Assignments::new();
     loop {
         let candidates = body.iter().enumerate().flat_map(|(position, literal)| match literal {
@@ -30,7 +31,9 @@ pub fn check<'a>(heads: &[Atom], body: &'a [Literal], diagnostics: &mut Diagnost
             Some((position, plain(target).filter(|name| is_known && !bound.contains(name))?, value))
         });
         // Of `?x = 1, ?x = 1.0` one assigns and one compares. Choosing by spelling keeps the body's order out of it.
-        let Some((position, name, value)) = ready.min_by_key(|(_, name, value)| (*name, value.spelled())) else { break };
+        let Some((position, name, value)) = ready.min_by_key(|(_, name, value)| (*name, value.spelled())) else {
+            break;
+        };
         bound.insert(name);
         assignments.insert(position, (name, value));
     }
@@ -48,13 +51,22 @@ pub fn check<'a>(heads: &[Atom], body: &'a [Literal], diagnostics: &mut Diagnost
     for literal in body {
         match literal {
             Literal::Not(atom) => atom.arguments.iter().for_each(|argument| {
-                require(&argument.value, "occurs under negation, but no positive atom binds it", "write _ for any value");
+                require(
+                    &argument.value,
+                    "occurs under negation, but no positive atom binds it",
+                    "write _ for any value",
+                );
             }),
-            Literal::Atom(atom) => atom.arguments.iter().for_each(|argument| require(&argument.value, "is used in an expression, but nothing binds it", bind_it)),
+            Literal::Atom(atom) => atom.arguments.iter().for_each(|argument| {
+                require(&argument.value, "is used in an expression, but nothing binds it", bind_it)
+            }),
             Literal::Test(test) => {
                 // Blame what an assignment lacks before the variable that it would have bound.
                 let operands = if let Kind::Call(Function::Equal, sides) = &test.kind { &sides[1..] } else { &[] };
-                operands.iter().chain([test]).for_each(|node| require(node, "is used in an expression, but nothing binds it", bind_it));
+                operands
+                    .iter()
+                    .chain([test])
+                    .for_each(|node| require(node, "is used in an expression, but nothing binds it", bind_it));
             }
         }
     }

@@ -52,7 +52,8 @@ struct Dependencies<'p> {
 
 impl<'p> Dependencies<'p> {
     fn new(program: &'p Program) -> Self {
-        let mut graph = Self { heads: Vec::new(), nodes: HashMap::default(), node_of_rule: Vec::new(), edges: Vec::new() };
+        let mut graph =
+            Self { heads: Vec::new(), nodes: HashMap::default(), node_of_rule: Vec::new(), edges: Vec::new() };
         for (rule, pattern) in program.rules.iter().filter_map(|rule| Some((rule, Pattern::of(&rule.head)?))) {
             graph.node_of_rule.push(*graph.nodes.entry(pattern).or_insert_with(|| {
                 graph.heads.push(&rule.head);
@@ -64,7 +65,12 @@ impl<'p> Dependencies<'p> {
             for (position, condition) in rule.body.iter().enumerate() {
                 let is_strict = matches!(condition, Condition::Not(_)) || !rule.aggregates.is_empty();
                 let targets = condition.atom().map_or(Vec::new(), |atom| graph.matching(atom));
-                graph.edges[graph.node_of_rule[index]].extend(targets.into_iter().map(|to| Edge { to, rule: index, position, is_strict }));
+                graph.edges[graph.node_of_rule[index]].extend(targets.into_iter().map(|to| Edge {
+                    to,
+                    rule: index,
+                    position,
+                    is_strict,
+                }));
             }
         }
         graph
@@ -72,8 +78,12 @@ impl<'p> Dependencies<'p> {
 
     fn matching(&self, atom: &Atom) -> Vec<usize> {
         match Pattern::of(atom) {
-            Some(Pattern::Triple(_)) => (0..self.heads.len()).filter(|&node| atom.may_match(self.heads[node])).collect(),
-            Some(Pattern::Derived(relation)) => self.nodes.get(&Pattern::Derived(relation)).copied().into_iter().collect(),
+            Some(Pattern::Triple(_)) => {
+                (0..self.heads.len()).filter(|&node| atom.may_match(self.heads[node])).collect()
+            }
+            Some(Pattern::Derived(relation)) => {
+                self.nodes.get(&Pattern::Derived(relation)).copied().into_iter().collect()
+            }
             None => Vec::new(),
         }
     }
@@ -95,22 +105,32 @@ impl<'p> Dependencies<'p> {
 
     fn cycle(&self, program: &Program, from: usize, edge: &Edge) -> Cycle {
         let reached = self.search(&[edge.to]);
-        let mut path: Vec<usize> = std::iter::successors(Some(from), |node| (*node != edge.to).then(|| reached[node])).collect();
+        let mut path: Vec<usize> =
+            std::iter::successors(Some(from), |node| (*node != edge.to).then(|| reached[node])).collect();
         path.push(from);
         let names: Vec<String> = path.iter().rev().map(|&node| program.name_of(self.heads[node])).collect();
         let (what, help) = if matches!(program.rules[edge.rule].body[edge.position], Condition::Not(_)) {
-            ("negation", "what a rule negates must be complete before the rule runs, so it cannot depend on the rule's head")
+            (
+                "negation",
+                "what a rule negates must be complete before the rule runs, so it cannot depend on the rule's head",
+            )
         } else {
             ("an aggregate", "derive the recursive relation first, and aggregate it into a relation of another name")
         };
-        Cycle { rule: edge.rule, position: edge.position, message: format!("{what} in a cycle: {}", names.join(" -> ")), help }
+        Cycle {
+            rule: edge.rule,
+            position: edge.position,
+            message: format!("{what} in a cycle: {}", names.join(" -> ")),
+            help,
+        }
     }
 }
 
 impl Atom {
     /// Whether some fact could match both.
     pub fn may_match(&self, other: &Self) -> bool {
-        let agree = |(a, b): (&super::Argument, &super::Argument)| a.constant().zip(b.constant()).is_none_or(|(a, b)| a == b);
+        let agree =
+            |(a, b): (&super::Argument, &super::Argument)| a.constant().zip(b.constant()).is_none_or(|(a, b)| a == b);
         self.predicate == other.predicate && self.arguments.iter().zip(&other.arguments).all(agree)
     }
 }
@@ -128,14 +148,19 @@ impl Program {
     /// Sets the stratum of each rule.
     pub fn stratify(&mut self) -> Result<(), Vec<Cycle>> {
         let graph = Dependencies::new(self);
-        let edges = graph.edges.iter().enumerate().flat_map(|(from, edges)| edges.iter().map(move |edge| (from, edge.to)));
+        let edges =
+            graph.edges.iter().enumerate().flat_map(|(from, edges)| edges.iter().map(move |edge| (from, edge.to)));
         let (mut strata, mut cycles) = (vec![None; graph.heads.len()], Vec::<Cycle>::new());
         for component in components(graph.heads.len(), edges) {
             let mut stratum = 0;
-            for (from, edge) in component.iter().flat_map(|&from| graph.edges[from].iter().map(move |edge| (from, edge))) {
+            for (from, edge) in
+                component.iter().flat_map(|&from| graph.edges[from].iter().map(move |edge| (from, edge)))
+            {
                 match strata[edge.to] {
                     Some(earlier) => stratum = stratum.max(earlier + usize::from(edge.is_strict)),
-                    None if edge.is_strict && cycles.last().is_none_or(|last| last.rule != edge.rule) => cycles.push(graph.cycle(self, from, edge)),
+                    None if edge.is_strict && cycles.last().is_none_or(|last| last.rule != edge.rule) => {
+                        cycles.push(graph.cycle(self, from, edge))
+                    }
                     None => {}
                 }
             }
@@ -150,7 +175,8 @@ impl Program {
     pub fn keep_for(&mut self, goals: &[Atom]) {
         let graph = Dependencies::new(self);
         let reached = graph.search(&goals.iter().flat_map(|goal| graph.matching(goal)).collect::<Vec<_>>());
-        let mut is_needed = graph.node_of_rule.iter().map(|node| reached.contains_key(node)).collect::<Vec<_>>().into_iter();
+        let mut is_needed =
+            graph.node_of_rule.iter().map(|node| reached.contains_key(node)).collect::<Vec<_>>().into_iter();
         self.rules.retain(|_| is_needed.next() == Some(true));
     }
 }

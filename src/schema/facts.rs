@@ -66,7 +66,9 @@ impl Schema {
         let pairs = || {
             table.references.iter().flat_map(|key| {
                 let parent = &self.tables[key.parent];
-                key.pairs().zip(1i64..).map(|((from, to), i)| (&*key.name, i, x(from), &*parent.columns[to].name, &*parent.name))
+                key.pairs()
+                    .zip(1i64..)
+                    .map(|((from, to), i)| (&*key.name, i, x(from), &*parent.columns[to].name, &*parent.name))
             })
         };
         let numbered = |name: &str, columns: Vec<Option<usize>>| -> Vec<Fact> {
@@ -86,12 +88,19 @@ impl Schema {
             "PK" => key().map(|(&column, _)| fact![x(column), r]).collect(),
             "PrimaryKeyColumn" => key().map(|(&column, i)| fact![r, i, x(column)]).collect(),
             "FK" => pairs().map(|(_, _, from, to, parent)| fact![from, r, to, parent]).collect(),
-            "ForeignKey" => table.references.iter().map(|key| fact![&*key.name, r, &*self.tables[key.parent].name]).collect(),
+            "ForeignKey" => {
+                table.references.iter().map(|key| fact![&*key.name, r, &*self.tables[key.parent].name]).collect()
+            }
             "ForeignKeyColumn" => pairs().map(|(name, i, from, to, _)| fact![name, r, i, from, to]).collect(),
             "Unique" => table.unique_keys().map(|(name, _)| fact![name, r]).collect(),
-            "UniqueColumn" => table.unique_keys().flat_map(|(name, key)| numbered(name, key.into_iter().map(Some).collect())).collect(),
+            "UniqueColumn" => table
+                .unique_keys()
+                .flat_map(|(name, key)| numbered(name, key.into_iter().map(Some).collect()))
+                .collect(),
             "Index" => table.indexes.iter().map(|index| fact![&*index.name, r]).collect(),
-            "IndexColumn" => table.indexes.iter().flat_map(|index| numbered(&index.name, index.columns.clone())).collect(),
+            "IndexColumn" => {
+                table.indexes.iter().flat_map(|index| numbered(&index.name, index.columns.clone())).collect()
+            }
             _ => Vec::new(),
         }
     }

@@ -102,7 +102,9 @@ impl Table {
             [only] => Ok(self.visible_columns().nth(only).map_or(0, |(position, _)| position)),
             [] if self.column(typed).is_some() => Err(format!("the column {typed:?} of {:?} is excluded", self.name)),
             [] => Err(format!("the table {:?} has no column {typed:?}{}", self.name, text::suggestion(typed, names))),
-            _ => Err(format!("several columns of {:?} differ from {typed:?} only in case; spell it exactly", self.name)),
+            _ => {
+                Err(format!("several columns of {:?} differ from {typed:?} only in case; spell it exactly", self.name))
+            }
         }
     }
 
@@ -135,12 +137,17 @@ impl Schema {
     pub fn new(mut tables: Vec<Table>, selection: &Selection, report: &Report) -> Result<Self> {
         tables.sort_by(|a, b| a.name.cmp(&b.name));
         let left_out = selection.apply(&mut tables, report)?;
-        let positions: HashMap<String, usize> = tables.iter().zip(0..).map(|(table, at)| (table.name.clone(), at)).collect();
+        let positions: HashMap<String, usize> =
+            tables.iter().zip(0..).map(|(table, at)| (table.name.clone(), at)).collect();
         for child in 0..tables.len() {
             let table = &tables[child];
             let mut references: Vec<Reference> = Vec::new();
-            for key in table.foreign_keys.iter().filter(|key| key.columns.iter().all(|&column| !table.columns[column].hidden)) {
-                let Some(reference) = positions.get(&key.parent).and_then(|&parent| resolve(key, parent, &tables[parent])) else {
+            for key in
+                table.foreign_keys.iter().filter(|key| key.columns.iter().all(|&column| !table.columns[column].hidden))
+            {
+                let Some(reference) =
+                    positions.get(&key.parent).and_then(|&parent| resolve(key, parent, &tables[parent]))
+                else {
                     let cause = match positions.get(&key.parent) {
                         Some(_) => "has no such key",
                         None if left_out.contains(&key.parent) => "is excluded",
@@ -196,7 +203,12 @@ impl Reference {
 }
 
 fn resolve(key: &ForeignKey, position: usize, parent: &Table) -> Option<Reference> {
-    let parent_columns: Vec<usize> = key.parent_columns.iter().map(|name| parent.column(name)).collect::<Option<_>>()?;
-    (parent_columns.len() == key.columns.len())
-        .then(|| Reference { name: key.name.clone(), columns: key.columns.clone(), parent: position, parent_columns })
+    let parent_columns: Vec<usize> =
+        key.parent_columns.iter().map(|name| parent.column(name)).collect::<Option<_>>()?;
+    (parent_columns.len() == key.columns.len()).then(|| Reference {
+        name: key.name.clone(),
+        columns: key.columns.clone(),
+        parent: position,
+        parent_columns,
+    })
 }

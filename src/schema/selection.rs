@@ -46,7 +46,8 @@ impl Selection {
                 set((table, column), false);
                 if let Some(column) = column.filter(|column| tables[table].primary_key.contains(column)) {
                     let (table, column) = (&tables[table].name, &tables[table].columns[column].name);
-                    report.warn(format!("{table}.{column} is excluded, but as part of the key it still appears in IRIs"));
+                    report
+                        .warn(format!("{table}.{column} is excluded, but as part of the key it still appears in IRIs"));
                 }
             }
         }
@@ -63,7 +64,8 @@ impl Selection {
 fn matches(glob: &str, tables: &[Table]) -> Vec<Match> {
     let with = |compile: fn(&str) -> WildMatch| {
         let whole = compile(glob);
-        let splits: Vec<_> = glob.match_indices('.').map(|(at, _)| (compile(&glob[..at]), compile(&glob[at + 1..]))).collect();
+        let splits: Vec<_> =
+            glob.match_indices('.').map(|(at, _)| (compile(&glob[..at]), compile(&glob[at + 1..]))).collect();
         let mut found = Vec::new();
         for (position, table) in tables.iter().enumerate() {
             if whole.matches(&table.name) {
@@ -76,11 +78,14 @@ fn matches(glob: &str, tables: &[Table]) -> Vec<Match> {
         }
         found
     };
-    Some(with(WildMatch::new)).filter(|found| !found.is_empty()).unwrap_or_else(|| with(WildMatch::new_case_insensitive))
+    Some(with(WildMatch::new))
+        .filter(|found| !found.is_empty())
+        .unwrap_or_else(|| with(WildMatch::new_case_insensitive))
 }
 
 fn no_match(flag: &str, glob: &str, tables: &[Table]) -> String {
-    let columns = tables.iter().flat_map(|table| table.columns.iter().map(|column| format!("{}.{}", table.name, column.name)));
+    let columns =
+        tables.iter().flat_map(|table| table.columns.iter().map(|column| format!("{}.{}", table.name, column.name)));
     let names: Vec<String> = tables.iter().map(|table| table.name.clone()).chain(columns).collect();
     format!("{flag} {glob:?} matches no table or column{}", text::suggestion(glob, names.iter().map(String::as_str)))
 }

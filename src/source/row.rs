@@ -64,7 +64,12 @@ impl Row {
 
     /// Sets a value that `write` spells, unless that fails.
     #[inline]
-    pub(super) fn set(&mut self, slot: Slot, datatype: Datatype, write: impl FnOnce(&mut String) -> Option<()>) -> Option<()> {
+    pub(super) fn set(
+        &mut self,
+        slot: Slot,
+        datatype: Datatype,
+        write: impl FnOnce(&mut String) -> Option<()>,
+    ) -> Option<()> {
         let start = self.text.len();
         write(&mut self.text)?;
         self.cells[slot] = Stored::Text(datatype, start, self.text.len());

@@ -27,7 +27,13 @@ impl<'a> Scan<'a> {
     pub fn new(select: &'a Select, slots: &[Slot], sorted: bool) -> Self {
         let field = |&slot: &Slot| (slot, select.locate(slot).2.and_then(|column| column.datatype));
         let sorted = sorted && !select.sorted_by.is_empty();
-        Self { select, fields: slots.iter().map(field).collect(), sorted, rows: AtomicU64::new(0), warnings: Mutex::default() }
+        Self {
+            select,
+            fields: slots.iter().map(field).collect(),
+            sorted,
+            rows: AtomicU64::new(0),
+            warnings: Mutex::default(),
+        }
     }
 
     pub fn warn(&self, warnings: Tally) {
@@ -39,7 +45,8 @@ impl<'a> Scan<'a> {
         for (column, faults) in self.select.table.columns.iter().zip(&row.faults) {
             let place = || format!("{}.{}", self.select.table.name, column.name);
             if faults.ill_typed > 0 {
-                let message = format!("{}: a value that is no xsd:{} is kept as a plain string", place(), column.type_name());
+                let message =
+                    format!("{}: a value that is no xsd:{} is kept as a plain string", place(), column.type_name());
                 self.warnings.lock().add(&message, faults.ill_typed);
             }
             if faults.not_utf8 > 0 {
@@ -67,7 +74,11 @@ impl<'a> Scans<'a> {
                 join.table.is_unique(&join.on.iter().map(|pair| pair.1).collect::<Vec<_>>())
                     && (join.table.row_id.is_some() || !join.table.primary_key.is_empty())
             });
-            let parts = if scan.sorted || !is_indexed { vec![None] } else { source.parts(table).map_err(|error| error.at(&table.name))? };
+            let parts = if scan.sorted || !is_indexed {
+                vec![None]
+            } else {
+                source.parts(table).map_err(|error| error.at(&table.name))?
+            };
             tasks.extend(parts.into_iter().map(|part| (index, part)));
         }
         Ok(Self { source, report, scans, tasks })

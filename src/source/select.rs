@@ -89,26 +89,35 @@ impl Select {
             (alias, Table { row_id: Some(row_id), .. }, None) => row_id.replace("{}", &format!("t{alias}")),
             (alias, table, None) => {
                 // Sorted by every column, a row has the same number in each query, but for rows that are all alike.
-                let order: Vec<String> = table.columns.iter().map(|column| dialect.bytewise(&name(alias, column))).collect();
+                let order: Vec<String> =
+                    table.columns.iter().map(|column| dialect.bytewise(&name(alias, column))).collect();
                 let number = format!("ROW_NUMBER() OVER (ORDER BY {}) AS {ROW_NUMBER}", order.join(", "));
                 from[alias] = format!("(SELECT t{alias}.*, {number} FROM {} t{alias})", table.sql);
                 format!("t{alias}.{ROW_NUMBER}")
             }
         };
-        let fields = if slots.is_empty() { "1".to_owned() } else { slots.iter().map(&mut field).collect::<Vec<_>>().join(", ") };
+        let fields =
+            if slots.is_empty() { "1".to_owned() } else { slots.iter().map(&mut field).collect::<Vec<_>>().join(", ") };
         let mut sql = format!("SELECT {fields} FROM {} t0", from[0]);
         for (join, alias) in self.joins.iter().zip(1..) {
             let matches = |&(child, parent): &(usize, usize)| {
                 dialect.key_match(&name(alias, &join.table.columns[parent]), &name(0, &self.table.columns[child]))
             };
             let on: Vec<String> = join.on.iter().map(matches).collect();
-            let _ = write!(sql, " {}JOIN {} t{alias} ON {}", if join.outer { "LEFT " } else { "" }, from[alias], on.join(" AND "));
+            let _ = write!(
+                sql,
+                " {}JOIN {} t{alias} ON {}",
+                if join.outer { "LEFT " } else { "" },
+                from[alias],
+                on.join(" AND ")
+            );
         }
         if !conditions.is_empty() {
             let _ = write!(sql, " WHERE ({})", conditions.join(") AND ("));
         }
         if sorted && !self.sorted_by.is_empty() {
-            let order: Vec<_> = self.sorted_by.iter().map(|&column| dialect.bytewise(&name(0, &self.table.columns[column]))).collect();
+            let order: Vec<_> =
+                self.sorted_by.iter().map(|&column| dialect.bytewise(&name(0, &self.table.columns[column]))).collect();
             let _ = write!(sql, " ORDER BY {}", order.join(", "));
         }
         sql

@@ -14,10 +14,10 @@ use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize};
 
 use compact_str::CompactString;
 use foldhash::HashMap;
-use hashbrown::HashTable;
 use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, Term, TermRef};
 use parking_lot::{Mutex, RwLock};
 
+use super::hash_index::HashIndex;
 use super::{Datatype, canonical};
 
 pub type Id = u32;
@@ -27,7 +27,6 @@ const PAGE_MASK: u32 = (1 << PAGE_BITS) - 1;
 const MOST_PAGES: usize = (1 << (32 - PAGE_BITS)) - 1;
 /// Larger numbers are stored: sparse keys would otherwise take a page each.
 const NUMBER_LIMIT: i64 = 1 << 26;
-const SHARDS: usize = 64;
 
 /// A set of terms that differ only in a number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,18 +71,14 @@ struct Stored {
     text: CompactString,
 }
 
-/// Part of the hash and the number of each stored term. A cache line each, so that threads do not share one.
-#[derive(Default)]
-#[repr(align(64))]
-struct Shard(Mutex<HashTable<(u32, u32)>>);
-
 pub struct Dictionary {
     families: Vec<Numbering>,
     prefixes: [HashMap<String, Family>; 2],
     pages: boxcar::Vec<Page>,
     paging: Mutex<()>,
-    stored: boxcar::Vec<Stored>,
-    shards: Vec<Shard>,
+    /// Boxed, so that the counter that it writes shares no cache line with what every look-up reads.
+    stored: Box<boxcar::Vec<Stored>>,
+    index: HashIndex,
     hasher: foldhash::quality::RandomState,
     forms: boxcar::Vec<Form>,
     form_ids: RwLock<HashMap<Form, FormId>>,
@@ -107,8 +102,8 @@ impl Dictionary {
             prefixes: Default::default(),
             pages: boxcar::Vec::new(),
             paging: Mutex::new(()),
-            stored: boxcar::Vec::new(),
-            shards: (0..SHARDS).map(|_| Shard::default()).collect(),
+            stored: Box::default(),
+            index: HashIndex::new(),
             hasher: Default::default(),
             forms: fixed.into_iter().chain(Datatype::ALL.map(typed)).collect(),
             form_ids: RwLock::default(),
@@ -116,7 +111,8 @@ impl Dictionary {
             has_aliases: AtomicBool::new(false),
         };
         // After a prefix that ends in a digit, the start of the number would be ambiguous.
-        for (prefix, blank) in prefixes.into_iter().filter(|(prefix, _)| !prefix.ends_with(|c: char| c.is_ascii_digit()))
+        for (prefix, blank) in
+            prefixes.into_iter().filter(|(prefix, _)| !prefix.ends_with(|c: char| c.is_ascii_digit()))
         {
             let form = if blank { BLANK } else { IRI };
             dictionary.prefixes[form as usize].entry(prefix.clone()).or_insert_with(|| {
@@ -216,17 +212,11 @@ impl Dictionary {
     }
 
     fn store(&self, form: FormId, text: &str) -> Id {
-        let hash = self.hasher.hash_one((form, text));
-        let short_hash = hash as u32;
-        let spread = |short_hash: u32| u64::from(short_hash).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-        let mut shard = self.shards[(hash >> 32) as usize % SHARDS].0.lock();
-        let is_same = |&(other_hash, number): &(u32, u32)| {
-            other_hash == short_hash && {
-                let other = &self.stored[number as usize];
-                other.form == form && other.text == text
-            }
+        let is_same = |number: u32| {
+            let other = &self.stored[number as usize];
+            other.form == form && other.text == text
         };
-        let entry = shard.entry(spread(short_hash), is_same, |entry| spread(entry.0)).or_insert_with(|| {
+        let add = || {
             let text = CompactString::new(text);
             if text.is_heap_allocated() {
                 self.long_text_bytes.fetch_add(text.len(), Relaxed);
@@ -234,9 +224,9 @@ impl Dictionary {
             if !self.form_is_its_value(form) {
                 self.has_aliases.store(true, Relaxed);
             }
-            (short_hash, self.stored.push(Stored { form, text }) as u32)
-        });
-        self.id_in(Family::STORED, entry.get().1)
+            self.stored.push(Stored { form, text }) as u32
+        };
+        self.id_in(Family::STORED, self.index.find_or_add(self.hasher.hash_one((form, text)), is_same, add))
     }
 
     #[inline]

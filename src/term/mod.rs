@@ -2,6 +2,7 @@
 
 pub mod canonical;
 mod dictionary;
+mod hash_index;
 pub mod iri;
 pub mod syntax;
 

@@ -25,8 +25,8 @@ pub enum Token {
 
 /// Longer ones come first.
 const SYMBOLS: [&str; 27] = [
-    ":-", "^^", "!=", "<=", ">=", "&&", "||", "(", ")", ",", ".", "~", "=", "<", ">", "+", "-", "*", "/", "!", "{", "}", "[",
-    "]", ";", "|", "^",
+    ":-", "^^", "!=", "<=", ">=", "&&", "||", "(", ")", ",", ".", "~", "=", "<", ">", "+", "-", "*", "/", "!", "{",
+    "}", "[", "]", ";", "|", "^",
 ];
 
 /// The last token is `End`.
@@ -44,7 +44,8 @@ pub fn tokens(text: &str, file: usize) -> Vec<(Token, Span)> {
             tokens.push((Token::End, Span { file, start: text.floor_char_boundary(end.saturating_sub(1)), end }));
             return tokens;
         }
-        let follows_value = matches!(tokens.last(), Some((Token::Variable(_) | Token::Number(_) | Token::Symbol(")"), _)));
+        let follows_value =
+            matches!(tokens.last(), Some((Token::Variable(_) | Token::Number(_) | Token::Symbol(")"), _)));
         let token = lexer.token(follows_value).unwrap_or_else(Token::Bad);
         tokens.push((token, Span { file, start, end: text.len() - lexer.rest.len() }));
     }
@@ -81,7 +82,10 @@ impl<'a> Lexer<'a> {
                 let arguments = after.trim_start_matches(is_word);
                 arguments.len() < after.len() && arguments.trim_start_matches(' ').starts_with('(')
             };
-            if self.rest.starts_with('%') || self.rest.starts_with("//") || self.rest.strip_prefix('#').is_some_and(|after| !is_aggregate(after)) {
+            if self.rest.starts_with('%')
+                || self.rest.starts_with("//")
+                || self.rest.strip_prefix('#').is_some_and(|after| !is_aggregate(after))
+            {
                 self.take_while(|character| character != '\n');
             } else if let Some(comment) = self.rest.strip_prefix("/*") {
                 let Some((_, after)) = comment.split_once("*/") else { return false };
@@ -95,7 +99,8 @@ impl<'a> Lexer<'a> {
     fn token(&mut self, follows_value: bool) -> Result<Token, String> {
         let first = self.rest.chars().next().unwrap_or_default();
         let after = &self.rest[first.len_utf8()..];
-        let iri_length = || after.find(|c: char| c <= ' ' || "<>\"{}|^`".contains(c)).filter(|&end| after[end..].starts_with('>'));
+        let iri_length =
+            || after.find(|c: char| c <= ' ' || "<>\"{}|^`".contains(c)).filter(|&end| after[end..].starts_with('>'));
         Ok(match first {
             '?' | '$' | '@' | '#' => {
                 self.take(1);
@@ -106,13 +111,17 @@ impl<'a> Lexer<'a> {
                     (_, name) => Token::Variable(format!("?{name}")),
                 }
             }
-            '<' if !follows_value && let Some(length) = iri_length() => Token::Iri(unescape(&self.take(length + 2)[1..=length])?),
+            '<' if !follows_value && let Some(length) = iri_length() => {
+                Token::Iri(unescape(&self.take(length + 2)[1..=length])?)
+            }
             '"' | '\'' => self.text(first)?,
             '0'..='9' => self.number(),
             ':' if !after.starts_with('-') => self.name(),
             _ if is_word(first) => self.name(),
             _ if let Some(symbol) = SYMBOLS.into_iter().find(|symbol| self.eat(symbol)) => Token::Symbol(symbol),
-            '“' | '”' | '‘' | '’' | '„' => return Err(format!("{} is a typographic quote; use a straight one", self.take(first.len_utf8()))),
+            '“' | '”' | '‘' | '’' | '„' => {
+                return Err(format!("{} is a typographic quote; use a straight one", self.take(first.len_utf8())));
+            }
             _ => return Err(format!("unexpected character {:?}", self.take(first.len_utf8()))),
         })
     }
@@ -121,7 +130,9 @@ impl<'a> Lexer<'a> {
         let start = self.rest;
         self.take_while(|c| c.is_ascii_digit());
         for lead in [&["."][..], &["e", "E", "e-", "E-", "e+", "E+"]] {
-            let digits = lead.iter().find_map(|lead| self.rest.strip_prefix(lead).filter(|rest| rest.starts_with(|c: char| c.is_ascii_digit())));
+            let digits = lead.iter().find_map(|lead| {
+                self.rest.strip_prefix(lead).filter(|rest| rest.starts_with(|c: char| c.is_ascii_digit()))
+            });
             self.rest = digits.map_or(self.rest, |digits| digits.trim_start_matches(|c: char| c.is_ascii_digit()));
         }
         Token::Number(start[..start.len() - self.rest.len()].to_owned())
@@ -140,7 +151,9 @@ impl<'a> Lexer<'a> {
             let mut ahead = self.rest.chars();
             match (ahead.next(), ahead.next(), ahead.next()) {
                 (Some('\\'), Some(escaped), _) if escaped.is_ascii_punctuation() => local.push_str(&self.take(2)[1..]),
-                (Some('%'), Some(high), Some(low)) if high.is_ascii_hexdigit() && low.is_ascii_hexdigit() => local.push_str(self.take(3)),
+                (Some('%'), Some(high), Some(low)) if high.is_ascii_hexdigit() && low.is_ascii_hexdigit() => {
+                    local.push_str(self.take(3))
+                }
                 // `#` is not Turtle's, but every column's IRI has one.
                 (Some('.' | '#'), Some(next), _) if is_word(next) => local.push_str(self.take(1)),
                 _ => return if prefix == "_" { Token::Blank(local) } else { Token::Prefixed(prefix, local) },

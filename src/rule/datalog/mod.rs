@@ -25,7 +25,10 @@ pub fn parse(text: &str, file: usize, base: &str, document: &mut Document, diagn
         }
     }
     for (word, span) in mentioned.into_iter().filter(|(word, _)| !stated.contains(word)) {
-        diagnostics.warn(span, format!("{word} is read as an IRI under the base; write ?{word} for a variable or \"{word}\" for text"));
+        diagnostics.warn(
+            span,
+            format!("{word} is read as an IRI under the base; write ?{word} for a variable or \"{word}\" for text"),
+        );
     }
 }
 
@@ -34,7 +37,9 @@ impl Parser<'_> {
         let start = self.span();
         match self.peek(0).clone() {
             Token::At(name) => return self.directive(&name, document),
-            Token::Word(word) if (self.is(0, "prefix") || self.is(0, "base")) && !self.is(1, "(") => return self.directive(&word, document),
+            Token::Word(word) if (self.is(0, "prefix") || self.is(0, "base")) && !self.is(1, "(") => {
+                return self.directive(&word, document);
+            }
             _ => {}
         }
         let mut rule = Rule { heads: vec![self.atom()?], body: Vec::new(), span: start };
@@ -49,7 +54,9 @@ impl Parser<'_> {
         rule.span = self.since(start).to(self.span());
         if !self.eat(".") {
             let last = Span { start: self.since(start).end, ..self.since(start) };
-            if !self.diagnostics.text(Span { end: self.span().start.max(last.end), ..last }).contains('\n') || matches!(self.peek(0), Token::Bad(_)) {
+            if !self.diagnostics.text(Span { end: self.span().start.max(last.end), ..last }).contains('\n')
+                || matches!(self.peek(0), Token::Bad(_))
+            {
                 return self.unexpected(&format!("`{separator}` or `.`"));
             }
             // Most likely the full stop is missing, and the next line is a rule of its own.
@@ -72,11 +79,17 @@ impl Parser<'_> {
             ("prefix", _) => return self.unexpected("a prefix such as `ex:`"),
             ("base", _) => self.base = self.iri()?.into_string(),
             // Every derived relation can be shown, so this changes nothing.
-            ("output", _) => while matches!(self.peek(0), Token::Word(_) | Token::Prefixed(..) | Token::Iri(_) | Token::Symbol(",")) {
-                self.advance();
-            },
+            ("output", _) => {
+                while matches!(self.peek(0), Token::Word(_) | Token::Prefixed(..) | Token::Iri(_) | Token::Symbol(","))
+                {
+                    self.advance();
+                }
+            }
             ("import" | "export", _) => {
-                return self.fail(span, format!("@{name} is not supported: tables are the input, and eval --show prints a relation"));
+                return self.fail(
+                    span,
+                    format!("@{name} is not supported: tables are the input, and eval --show prints a relation"),
+                );
             }
             _ => return self.fail(span, format!("there is no directive @{name}; there are @prefix and @base")),
         }
@@ -147,7 +160,10 @@ impl Parser<'_> {
             Token::At(name) if name == "id" && self.is(1, "=") => Some(Label::Id),
             Token::Word(name) | Token::Text(name) if self.is(1, "=") => Some(Label::Column(name)),
             Token::Symbol("!") if matches!(self.peek(1), Token::Word(_)) && !self.is(2, "(") => {
-                return self.fail(span, "existential variables are not supported; BNODE(?x, ?y) makes one node for each ?x and ?y");
+                return self.fail(
+                    span,
+                    "existential variables are not supported; BNODE(?x, ?y) makes one node for each ?x and ?y",
+                );
             }
             _ => None,
         };

@@ -32,8 +32,17 @@ pub struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     pub fn new(text: &str, file: usize, base: &str, diagnostics: &'a mut Diagnostics) -> Self {
-        let prefixes = STANDARD_PREFIXES.iter().map(|&(name, namespace)| (name.to_owned(), namespace.to_owned())).collect();
-        Self { tokens: lexer::tokens(text, file), at: 0, base: base.to_owned(), prefixes, diagnostics, bare_constants: Vec::new(), depth: 0 }
+        let prefixes =
+            STANDARD_PREFIXES.iter().map(|&(name, namespace)| (name.to_owned(), namespace.to_owned())).collect();
+        Self {
+            tokens: lexer::tokens(text, file),
+            at: 0,
+            base: base.to_owned(),
+            prefixes,
+            diagnostics,
+            bare_constants: Vec::new(),
+            depth: 0,
+        }
     }
 
     pub fn peek(&self, ahead: usize) -> &Token {
@@ -76,7 +85,10 @@ impl<'a> Parser<'a> {
         let message = match self.peek(0) {
             Token::Bad(message) => message.clone(),
             Token::End => format!("expected {wanted}, but the file ends"),
-            _ => format!("expected {wanted}, found `{}`", self.diagnostics.text(self.span()).chars().take(40).collect::<String>()),
+            _ => format!(
+                "expected {wanted}, found `{}`",
+                self.diagnostics.text(self.span()).chars().take(40).collect::<String>()
+            ),
         };
         self.fail(self.span(), message)
     }
@@ -120,7 +132,9 @@ impl<'a> Parser<'a> {
             _ => return self.unexpected("an IRI"),
         };
         self.advance();
-        iri::resolve(&self.base, &text).map(NamedNode::new_unchecked).or_else(|cause| self.fail(span, format!("<{text}> is not an IRI: {cause}")))
+        iri::resolve(&self.base, &text)
+            .map(NamedNode::new_unchecked)
+            .or_else(|cause| self.fail(span, format!("<{text}> is not an IRI: {cause}")))
     }
 
     /// Counts one more level of nesting.
@@ -142,8 +156,11 @@ impl<'a> Parser<'a> {
         self.deepen()?;
         let mut left = self.unary()?;
         loop {
-            let found = (loosest..PRECEDENCE.len()).find_map(|level| Some((level, *PRECEDENCE[level].iter().find(|symbol| self.is(0, symbol))?)));
-            let kind = if let Some((level, function)) = found.and_then(|(level, symbol)| Some((level, Function::infix(symbol)?))) {
+            let found = (loosest..PRECEDENCE.len())
+                .find_map(|level| Some((level, *PRECEDENCE[level].iter().find(|symbol| self.is(0, symbol))?)));
+            let kind = if let Some((level, function)) =
+                found.and_then(|(level, symbol)| Some((level, Function::infix(symbol)?)))
+            {
                 self.advance();
                 let right = self.binary(level + 1)?;
                 match left.kind {
@@ -189,7 +206,9 @@ impl<'a> Parser<'a> {
                 self.expect(")", "an operator or `)`")?;
                 inner.kind
             }
-            (Token::Word(_) | Token::Iri(_) | Token::Prefixed(..) | Token::Aggregate(_), Token::Symbol("(")) => self.call()?,
+            (Token::Word(_) | Token::Iri(_) | Token::Prefixed(..) | Token::Aggregate(_), Token::Symbol("(")) => {
+                self.call()?
+            }
             _ => self.term()?,
         };
         Ok(Node { kind, span: self.since(start) })
@@ -202,10 +221,14 @@ impl<'a> Parser<'a> {
             Token::Text(text) => return self.literal(text).map(|literal| Kind::Constant(literal.into())),
             Token::Variable(name) => Kind::Variable(name),
             Token::Number(digits) => Kind::Constant(number(&digits)),
-            Token::Blank(label) => Kind::Constant(BlankNode::new_unchecked(format!("r{}_{}", span.file, hex::encode(label))).into()),
+            Token::Blank(label) => {
+                Kind::Constant(BlankNode::new_unchecked(format!("r{}_{}", span.file, hex::encode(label))).into())
+            }
             Token::Word(word) if word == "_" => Kind::Wildcard,
             _ if self.is(0, "true") || self.is(0, "false") => Kind::Constant(Literal::from(self.is(0, "true")).into()),
-            _ if self.is(0, "null") => return self.fail(span, "there is no NULL term; a negated atom finds rows that lack a value"),
+            _ if self.is(0, "null") => {
+                return self.fail(span, "there is no NULL term; a negated atom finds rows that lack a value");
+            }
             Token::Word(word) => {
                 let term = NamedNode::new_unchecked(format!("{}{}", self.base, iri::safe(&word)));
                 self.bare_constants.push((word, span));
@@ -224,7 +247,8 @@ impl<'a> Parser<'a> {
         }
         let (Token::At(tag), span) = (self.peek(0).clone(), self.span()) else { return Ok(text.into()) };
         self.advance();
-        Literal::new_language_tagged_literal(text, &tag).or_else(|_| self.fail(span, format!("@{tag} is not a language tag")))
+        Literal::new_language_tagged_literal(text, &tag)
+            .or_else(|_| self.fail(span, format!("@{tag} is not a language tag")))
     }
 
     fn call(&mut self) -> Parsed<Kind> {
@@ -249,9 +273,13 @@ impl<'a> Parser<'a> {
         self.advance();
         let arguments = self.list(Self::expression)?;
         match Aggregator::NAMES.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)) {
-            Some(_) if arguments.is_empty() => self.fail(span, format!("#{name} needs an argument, such as the key of what it ranges over")),
+            Some(_) if arguments.is_empty() => {
+                self.fail(span, format!("#{name} needs an argument, such as the key of what it ranges over"))
+            }
             Some(&(_, aggregator)) => Ok(Kind::Aggregate(aggregator, arguments)),
-            None => self.fail(span, format!("there is no aggregate #{name}; there are #count, #sum, #min, #max and #avg")),
+            None => {
+                self.fail(span, format!("there is no aggregate #{name}; there are #count, #sum, #min, #max and #avg"))
+            }
         }
     }
 }

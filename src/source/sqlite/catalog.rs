@@ -18,7 +18,9 @@ pub fn read(connection: &Connection, report: &Report) -> rusqlite::Result<Vec<Ta
         match read_table(connection, &name, &kind, without_rowid) {
             Ok(table) => tables.push(table),
             // A view may name a dropped table, and a virtual table a module that is not built in.
-            Err(cause) if kind != "table" => report.warn(format!("{name} cannot be read and is left out: {}", cause_of(&cause))),
+            Err(cause) if kind != "table" => {
+                report.warn(format!("{name} cannot be read and is left out: {}", cause_of(&cause)))
+            }
             Err(cause) => return Err(cause),
         }
     }
@@ -43,14 +45,27 @@ fn read_table(connection: &Connection, name: &str, kind: &str, without_rowid: bo
     };
     let sql = "SELECT name, type, \"notnull\", dflt_value, pk FROM pragma_table_xinfo(?, 'main') WHERE hidden <> 1";
     let mut key = Vec::new();
-    for (column, sql_type, not_null, default, place_in_key) in query::<(String, String, bool, Option<String>, u32)>(connection, sql, [name])? {
+    for (column, sql_type, not_null, default, place_in_key) in
+        query::<(String, String, bool, Option<String>, u32)>(connection, sql, [name])?
+    {
         let datatype = values::datatype(&sql_type);
         let compares_exactly = kind == "table"
             && matches!(datatype, Some(Datatype::Integer | Datatype::String))
             && values::has_integer_or_text_affinity(&sql_type)
-            && connection.column_metadata(Some("main"), name, &column)?.1.is_none_or(|collation| collation.to_bytes().eq_ignore_ascii_case(b"BINARY"));
+            && connection
+                .column_metadata(Some("main"), name, &column)?
+                .1
+                .is_none_or(|collation| collation.to_bytes().eq_ignore_ascii_case(b"BINARY"));
         key.extend((place_in_key > 0).then_some((place_in_key, table.columns.len())));
-        table.columns.push(Column { name: column, sql_type, datatype, compares_exactly, not_null, default, ..Column::default() });
+        table.columns.push(Column {
+            name: column,
+            sql_type,
+            datatype,
+            compares_exactly,
+            not_null,
+            default,
+            ..Column::default()
+        });
     }
     key.sort_unstable();
     table.primary_key = key.into_iter().map(|(_, column)| column).collect();
@@ -72,7 +87,8 @@ fn read_table(connection: &Connection, name: &str, kind: &str, without_rowid: bo
 fn read_indexes(connection: &Connection, table: &mut Table) -> rusqlite::Result<()> {
     let sql = "SELECT name, \"unique\", origin, partial FROM pragma_index_list(?, 'main') ORDER BY name";
     for (name, unique, origin, partial) in query::<(String, bool, String, bool)>(connection, sql, [&table.name])? {
-        let parts: Vec<(Option<String>,)> = query(connection, "SELECT name FROM pragma_index_info(?, 'main')", [&name])?;
+        let parts: Vec<(Option<String>,)> =
+            query(connection, "SELECT name FROM pragma_index_info(?, 'main')", [&name])?;
         let columns = parts.into_iter().map(|(column,)| table.column(&column?)).collect();
         table.indexes.push(Index { name, columns, unique, primary: origin == "pk", partial });
     }
@@ -95,7 +111,8 @@ fn read_foreign_keys(connection: &Connection, table: &mut Table) -> rusqlite::Re
 
 /// `REFERENCES` may use any letter case, and may leave out the columns to mean the primary key.
 fn spell_parents_as_declared(tables: &mut [Table]) {
-    let positions: HashMap<String, usize> = tables.iter().zip(0..).map(|(table, at)| (table.name.to_ascii_lowercase(), at)).collect();
+    let positions: HashMap<String, usize> =
+        tables.iter().zip(0..).map(|(table, at)| (table.name.to_ascii_lowercase(), at)).collect();
     for child in 0..tables.len() {
         let mut keys = std::mem::take(&mut tables[child].foreign_keys);
         for key in &mut keys {

@@ -24,13 +24,17 @@ pub fn open(path: &Path, threads: usize) -> Result<Vec<Connection>> {
     }
     let mut start = Vec::new();
     if size.is_file() {
-        std::fs::File::open(path).and_then(|file| file.take(16).read_to_end(&mut start)).map_err(|cause| fail(&cause))?;
+        std::fs::File::open(path)
+            .and_then(|file| file.take(16).read_to_end(&mut start))
+            .map_err(|cause| fail(&cause))?;
     }
     if start != HEADER && (text::extension(path) == "sql" || !size.is_file()) {
         return Ok(vec![script::run(path)?]);
     }
     if start != HEADER && !start.is_empty() {
-        return Err(fail(&"it is not a SQLite database, or it is encrypted; a script must have a name that ends in .sql"));
+        return Err(fail(
+            &"it is not a SQLite database, or it is encrypted; a script must have a name that ends in .sql",
+        ));
     }
     // An absolute path is never taken for a `file:` URI.
     let absolute = std::path::absolute(path).map_err(|cause| fail(&cause))?;

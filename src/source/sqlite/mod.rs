@@ -63,13 +63,18 @@ impl Source for Sqlite {
         let bounds = bounds(&connection, table, &key).map_err(|cause| self.fail(cause))?;
         let part = |index: usize| {
             let lower = index.checked_sub(1).map(|before| format!("{key} > {}", bounds[before]));
-            lower.into_iter().chain(bounds.get(index).map(|upper| format!("{key} <= {upper}"))).reduce(|a, b| format!("{a} AND {b}"))
+            lower
+                .into_iter()
+                .chain(bounds.get(index).map(|upper| format!("{key} <= {upper}")))
+                .reduce(|a, b| format!("{a} AND {b}"))
         };
         Ok((0..=bounds.len()).map(part).collect())
     }
 
     fn read(&self, sql: &str, scan: &Scan<'_>, row: &mut Row, each: &mut dyn FnMut(&Row) -> Result<()>) -> Result<()> {
-        let fail = |cause| Error::database(format!("{}: cannot read {}: {}", self.name, scan.select.table.name, cause_of(&cause)));
+        let fail = |cause| {
+            Error::database(format!("{}: cannot read {}: {}", self.name, scan.select.table.name, cause_of(&cause)))
+        };
         let connection = self.connections.take();
         let mut statement = connection.prepare(sql).map_err(fail)?;
         let mut rows = statement.raw_query();
@@ -95,7 +100,12 @@ impl Source for Sqlite {
                 _ => format!("typeof({name})"),
             };
             let sql = format!("SELECT count(DISTINCT {layout}) <= 1 FROM {} WHERE {name} IS NOT NULL", table.sql);
-            if !self.connections.take().query_row(&sql, [], |row| row.get::<_, bool>(0)).map_err(|cause| self.fail(cause))? {
+            if !self
+                .connections
+                .take()
+                .query_row(&sql, [], |row| row.get::<_, bool>(0))
+                .map_err(|cause| self.fail(cause))?
+            {
                 return Ok(false);
             }
         }

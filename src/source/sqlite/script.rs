@@ -15,7 +15,9 @@ pub fn run(path: &Path) -> Result<Connection> {
     let fail = |offset: usize, cause: &rusqlite::Error| {
         let line = 1 + script[..offset].matches('\n').count();
         let hint = match cause.sqlite_error_code() {
-            Some(rusqlite::ErrorCode::AuthorizationForStatementDenied) => "; a script runs in memory and may not touch files",
+            Some(rusqlite::ErrorCode::AuthorizationForStatementDenied) => {
+                "; a script runs in memory and may not touch files"
+            }
             _ => dialect_hint(&script, &script[offset..]),
         };
         Error::database(format!("{}:{line}: {}{hint}", path.display(), cause_of(cause)))
@@ -45,8 +47,12 @@ fn sandbox() -> rusqlite::Result<Connection> {
     connection.authorizer(Some(|context: AuthContext<'_>| match context.action {
         // A plain VACUUM attaches a nameless scratch database.
         AuthAction::Attach { filename: "" } => Authorization::Allow,
-        AuthAction::Attach { .. } | AuthAction::Unknown { code: rusqlite::ffi::SQLITE_ATTACH, .. } => Authorization::Deny,
-        AuthAction::Pragma { pragma_name, .. } if pragma_name.to_lowercase().ends_with("_store_directory") => Authorization::Deny,
+        AuthAction::Attach { .. } | AuthAction::Unknown { code: rusqlite::ffi::SQLITE_ATTACH, .. } => {
+            Authorization::Deny
+        }
+        AuthAction::Pragma { pragma_name, .. } if pragma_name.to_lowercase().ends_with("_store_directory") => {
+            Authorization::Deny
+        }
         _ => Authorization::Allow,
     }))?;
     Ok(connection)
@@ -65,7 +71,9 @@ fn statements(script: &str) -> Vec<(usize, usize)> {
                 words.clear();
             }
             _ if words.is_empty() => (start, words) = (offset, vec![token]),
-            _ if words.len() == 1 || words.len() == 2 && (words[1].is("TEMP") || words[1].is("TEMPORARY")) => words.push(token),
+            _ if words.len() == 1 || words.len() == 2 && (words[1].is("TEMP") || words[1].is("TEMPORARY")) => {
+                words.push(token)
+            }
             _ => {}
         }
         last_two = [last_two[1], token];
@@ -75,9 +83,18 @@ fn statements(script: &str) -> Vec<(usize, usize)> {
 }
 
 fn dialect_hint(script: &str, failed: &str) -> &'static str {
-    const MYSQL: [&str; 7] = ["mysql dump", "mariadb dump", "engine=", "auto_increment", "/*!40", "lock tables", "use `"];
-    const POSTGRES: [&str; 8] =
-        ["postgresql", "pg_catalog", "from stdin", "\n\\c", "owner to", "nextval(", "set client_encoding", "create extension"];
+    const MYSQL: [&str; 7] =
+        ["mysql dump", "mariadb dump", "engine=", "auto_increment", "/*!40", "lock tables", "use `"];
+    const POSTGRES: [&str; 8] = [
+        "postgresql",
+        "pg_catalog",
+        "from stdin",
+        "\n\\c",
+        "owner to",
+        "nextval(",
+        "set client_encoding",
+        "create extension",
+    ];
     let script = script.to_lowercase();
     if failed.starts_with('.') {
         "; commands of the sqlite3 shell are not SQL: run the script with sqlite3 and name the database that it makes"

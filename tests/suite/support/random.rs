@@ -86,7 +86,8 @@ impl Generator {
     }
 
     fn relation(&mut self, suits: impl Fn(usize, usize) -> bool) -> Option<usize> {
-        let suitable = (0..self.relations.len()).filter(|&index| suits(self.relations[index].1, self.relations[index].2));
+        let suitable =
+            (0..self.relations.len()).filter(|&index| suits(self.relations[index].1, self.relations[index].2));
         self.rng.choice(suitable.collect::<Vec<_>>())
     }
 
@@ -96,7 +97,10 @@ impl Generator {
             0..7 if is_triple && column == 1 => Term::Constant(Value::Iri(self.rng.u8(..4))),
             7 if may_ignore => Term::Any,
             8 => Term::Constant(self.value()),
-            _ => self.rng.choice(variables).map_or_else(|| Term::Constant(Value::Number(1, true)), |&variable| Term::Variable(variable)),
+            _ => self
+                .rng
+                .choice(variables)
+                .map_or_else(|| Term::Constant(Value::Number(1, true)), |&variable| Term::Variable(variable)),
         };
         Atom(relation, (0..arity).map(term).collect())
     }
@@ -116,7 +120,11 @@ impl Generator {
         let atom = |relation, pair: &[usize; 2]| Atom(relation, pair.map(Term::Variable).to_vec());
         let mut body = Vec::new();
         for pair in &shape[1..] {
-            let relation = if self.rng.u8(..3) == 0 { head } else { self.relation(|arity, other| arity == 2 && other <= stratum)? };
+            let relation = if self.rng.u8(..3) == 0 {
+                head
+            } else {
+                self.relation(|arity, other| arity == 2 && other <= stratum)?
+            };
             body.push(Literal::Atom(atom(relation, pair)));
         }
         if self.rng.u8(..5) == 0 {
@@ -132,7 +140,11 @@ impl Generator {
         for _ in 0..self.rng.usize(1..4) {
             let relation = self.relation(|_, other| other + usize::from(aggregates) <= stratum)?;
             let atom = self.atom(relation, &[0, 1, 2, 3], true);
-            bound.extend(atom.1.iter().filter_map(|term| if let Term::Variable(variable) = term { Some(*variable) } else { None }));
+            bound.extend(
+                atom.1
+                    .iter()
+                    .filter_map(|term| if let Term::Variable(variable) = term { Some(*variable) } else { None }),
+            );
             body.push(Literal::Atom(atom));
         }
         if let (0, Some(&from)) = (self.rng.u8(..4), self.rng.choice(&bound)) {
@@ -149,7 +161,8 @@ impl Generator {
             body.push(Literal::Not(self.atom(relation, &bound, true)));
         }
         let function = self.rng.choice(["count", "sum", "min", "max"])?;
-        let arguments: Vec<usize> = (0..self.rng.usize(1..3)).filter_map(|_| self.rng.choice(&bound).copied()).collect();
+        let arguments: Vec<usize> =
+            (0..self.rng.usize(1..3)).filter_map(|_| self.rng.choice(&bound).copied()).collect();
         let aggregate = (aggregates && !arguments.is_empty()).then_some((function, arguments));
         Some(Rule { head: self.atom(head, &bound, false), body, aggregate })
     }
@@ -159,9 +172,14 @@ impl Case {
     pub fn new(seed: u64) -> Self {
         let mut rng = Rng::with_seed(seed);
         let (domain, in_tables, is_mixed) = (rng.i64(3..14), rng.bool(), rng.bool());
-        let mut relations: Vec<_> = [2, 2, 1, 3].into_iter().zip(0..).map(|(arity, index)| (format!("e{index}"), arity, 0)).collect();
+        let mut relations: Vec<_> =
+            [2, 2, 1, 3].into_iter().zip(0..).map(|(arity, index)| (format!("e{index}"), arity, 0)).collect();
         for index in 0..rng.usize(1..6) {
-            relations.push((format!("d{index}"), rng.choice([0, 1, 1, 2, 2, 2, 2, 2, 3, 5]).unwrap(), 1 + index / rng.usize(1..4)));
+            relations.push((
+                format!("d{index}"),
+                rng.choice([0, 1, 1, 2, 2, 2, 2, 2, 3, 5]).unwrap(),
+                1 + index / rng.usize(1..4),
+            ));
         }
         if !in_tables {
             relations.push(("triple".into(), 3, rng.usize(1..3)));
@@ -187,8 +205,15 @@ impl Case {
 
     pub fn sql(&self) -> String {
         let mut sql = String::new();
-        for ((name, arity, _), facts) in self.relations.iter().zip(&self.given).filter(|(relation, _)| self.in_tables && relation.2 == 0) {
-            writeln!(sql, "CREATE TABLE {name} ({});", (0..*arity).map(|column| format!("c{column}")).collect::<Vec<_>>().join(", ")).unwrap();
+        for ((name, arity, _), facts) in
+            self.relations.iter().zip(&self.given).filter(|(relation, _)| self.in_tables && relation.2 == 0)
+        {
+            writeln!(
+                sql,
+                "CREATE TABLE {name} ({});",
+                (0..*arity).map(|column| format!("c{column}")).collect::<Vec<_>>().join(", ")
+            )
+            .unwrap();
             for fact in facts {
                 let values: Vec<String> = fact.iter().map(|value| value.spelled().replace('"', "'")).collect();
                 writeln!(sql, "INSERT INTO {name} VALUES ({});", values.join(", ")).unwrap();
@@ -221,14 +246,24 @@ impl Case {
         let mut text = String::new();
         for (relation, facts) in self.given.iter().enumerate().filter(|_| !self.in_tables) {
             for fact in facts {
-                writeln!(text, "{} .", atom(&Atom(relation, fact.iter().copied().map(Term::Constant).collect()), None)).unwrap();
+                writeln!(text, "{} .", atom(&Atom(relation, fact.iter().copied().map(Term::Constant).collect()), None))
+                    .unwrap();
             }
         }
         for rule in &self.rules {
             let aggregate = rule.aggregate.as_ref().map(|(function, arguments)| {
-                format!("#{function}({})", arguments.iter().map(|&variable| term(&Term::Variable(variable))).collect::<Vec<_>>().join(", "))
+                format!(
+                    "#{function}({})",
+                    arguments.iter().map(|&variable| term(&Term::Variable(variable))).collect::<Vec<_>>().join(", ")
+                )
             });
-            writeln!(text, "{} :- {} .", atom(&rule.head, aggregate), rule.body.iter().map(literal).collect::<Vec<_>>().join(", ")).unwrap();
+            writeln!(
+                text,
+                "{} :- {} .",
+                atom(&rule.head, aggregate),
+                rule.body.iter().map(literal).collect::<Vec<_>>().join(", ")
+            )
+            .unwrap();
         }
         text
     }
@@ -241,7 +276,9 @@ impl Case {
             while std::mem::take(&mut changed) {
                 for rule in self.rules.iter().filter(|rule| self.relations[rule.head.0].2 == stratum) {
                     let is_triple = self.relations[rule.head.0].0 == "triple";
-                    for fact in rule.derive(&facts).into_iter().filter(|fact| !is_triple || matches!(fact[1], Value::Iri(_))) {
+                    for fact in
+                        rule.derive(&facts).into_iter().filter(|fact| !is_triple || matches!(fact[1], Value::Iri(_)))
+                    {
                         changed |= facts[rule.head.0].insert(fact);
                     }
                 }
@@ -275,7 +312,8 @@ fn compare(left: Value, operator: &str, right: Value) -> bool {
     match (plain(left), operator, plain(right)) {
         (left, "=", right) => left == right,
         (left, "!=", right) => left != right,
-        (left @ Value::Number(..), _, right @ Value::Number(..)) | (left @ Value::Text(_), _, right @ Value::Text(_)) => left < right,
+        (left @ Value::Number(..), _, right @ Value::Number(..))
+        | (left @ Value::Text(_), _, right @ Value::Text(_)) => left < right,
         _ => false,
     }
 }
@@ -286,9 +324,15 @@ impl Rule {
         body.sort_by_key(|literal| (!matches!(literal, Literal::Atom(_)), !matches!(literal, Literal::Successor(..))));
         let extend = |literal: &Literal, mut binding: Binding| -> Vec<Binding> {
             let holds = match *literal {
-                Literal::Atom(Atom(relation, ref terms)) => return facts[relation].iter().filter_map(|fact| unify(terms, fact, binding)).collect(),
-                Literal::Not(Atom(relation, ref terms)) => facts[relation].iter().all(|fact| unify(terms, fact, binding).is_none()),
-                Literal::Compare(left, operator, right) => compare(value_of(left, &binding), operator, value_of(right, &binding)),
+                Literal::Atom(Atom(relation, ref terms)) => {
+                    return facts[relation].iter().filter_map(|fact| unify(terms, fact, binding)).collect();
+                }
+                Literal::Not(Atom(relation, ref terms)) => {
+                    facts[relation].iter().all(|fact| unify(terms, fact, binding).is_none())
+                }
+                Literal::Compare(left, operator, right) => {
+                    compare(value_of(left, &binding), operator, value_of(right, &binding))
+                }
                 Literal::Successor(to, from) => match binding[from] {
                     Some(Value::Number(number, is_integer)) => {
                         let next = Value::Number(number + 1, is_integer);
@@ -299,11 +343,14 @@ impl Rule {
             };
             holds.then_some(binding).into_iter().collect()
         };
-        body.into_iter().fold([[None; 5]].into(), |bindings, literal| bindings.into_iter().flat_map(|binding| extend(literal, binding)).collect())
+        body.into_iter().fold([[None; 5]].into(), |bindings, literal| {
+            bindings.into_iter().flat_map(|binding| extend(literal, binding)).collect()
+        })
     }
 
     fn derive(&self, facts: &[Facts]) -> Vec<Vec<Value>> {
-        let row = |terms: &[Term], binding: &Binding| terms.iter().map(|&term| value_of(term, binding)).collect::<Vec<_>>();
+        let row =
+            |terms: &[Term], binding: &Binding| terms.iter().map(|&term| value_of(term, binding)).collect::<Vec<_>>();
         let Some((function, arguments)) = &self.aggregate else {
             return self.matches(facts).iter().map(|binding| row(&self.head.1, binding)).collect();
         };
@@ -319,7 +366,9 @@ impl Rule {
                 "min" => values.min()?,
                 "max" => values.max()?,
                 _ => values.try_fold(Value::Number(0, true), |sum, value| match (sum, value) {
-                    (Value::Number(a, a_is_integer), Value::Number(b, b_is_integer)) => Some(Value::Number(a + b, a_is_integer && b_is_integer)),
+                    (Value::Number(a, a_is_integer), Value::Number(b, b_is_integer)) => {
+                        Some(Value::Number(a + b, a_is_integer && b_is_integer))
+                    }
                     _ => None,
                 })?,
             };

@@ -1,0 +1,11 @@
+//! The product from the outside. One binary, so that an edit links once.
+
+mod chinook;
+mod command_line;
+mod datalog;
+mod diagnostics;
+mod examples;
+mod formats;
+mod functions;
+mod sqlite;
+mod support;
