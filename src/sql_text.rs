@@ -10,6 +10,18 @@ pub enum Token<'a> {
 }
 
 impl Token<'_> {
+    /// Without quotes.
+    pub fn text(self) -> String {
+        match self {
+            Token::Word(word) => word.to_owned(),
+            Token::Symbol(symbol) => symbol.to_string(),
+            Token::Quoted(quoted) => {
+                let closer = if quoted.starts_with('[') { "]" } else { &quoted[..1] };
+                quoted[1..].strip_suffix(closer).unwrap_or(&quoted[1..]).replace(&closer.repeat(2), closer)
+            }
+        }
+    }
+
     pub fn is(self, keyword: &str) -> bool {
         matches!(self, Token::Word(word) if word.eq_ignore_ascii_case(keyword))
     }

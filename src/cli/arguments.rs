@@ -52,12 +52,15 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Source {
-    /// A SQLite file, or a .sql script in SQLite's dialect
+    /// A SQLite file, a .sql script in SQLite's dialect, or a postgres:// or mysql:// URL
     #[arg(value_hint = ValueHint::FilePath)]
     pub source: OsString,
     /// What the IRIs of classes, properties and rows start with
     #[arg(long, value_name = "IRI", default_value = "http://example.com/base/", help_heading = "Source")]
     base: String,
+    /// default, or direct for the W3C Direct Mapping
+    #[arg(long, value_name = "MAPPING", default_value = "default", help_heading = "Source")]
+    pub mapping: PathBuf,
     /// Keep only these tables or table.columns (repeatable; * and ? match any text and one character)
     #[arg(long, value_name = "GLOB", help_heading = "Source")]
     include: Vec<String>,
@@ -158,7 +161,7 @@ pub struct Eval {
 
 impl Source {
     pub fn builder(&self) -> Builder {
-        let builder = Graph::builder(&self.source).base(&self.base).views(self.views);
+        let builder = Graph::builder(&self.source).base(&self.base).mapping(&self.mapping).views(self.views);
         let builder = self.include.iter().fold(builder, Builder::include);
         let builder = self.exclude.iter().fold(builder, Builder::exclude);
         self.threads.into_iter().fold(builder, Builder::threads)

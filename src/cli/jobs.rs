@@ -37,8 +37,6 @@ pub fn run(
     if !source.quiet {
         progress::print_summary(graph.report(), &summary, started);
     }
-    // The system frees a large graph much faster than its destructors would.
-    std::mem::forget(graph);
     Ok(answer)
 }
 

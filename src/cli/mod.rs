@@ -40,14 +40,41 @@ pub fn say(message: impl std::fmt::Display) {
 }
 
 pub fn main() -> ExitCode {
-    match run(Arguments::parse().command) {
+    let outcome = Arguments::try_parse().map_err(usage_failure).and_then(|arguments| run(arguments.command));
+    match outcome {
         Ok(true) | Err(Failure::OutputClosed) => ExitCode::SUCCESS,
         Ok(false) => ExitCode::from(1),
         Err(Failure::Message(message)) => {
-            say(format_args!("error: {message}"));
+            say(format_args!("error: {}", without_passwords(&message)));
             ExitCode::from(2)
         }
     }
+}
+
+fn usage_failure(error: clap::Error) -> Failure {
+    match error.render().to_string().strip_prefix("error: ") {
+        Some(message) => Failure::Message(message.trim_end().to_owned()),
+        None => error.exit(),
+    }
+}
+
+/// A URL in the wrong place, such as after `--rules`, is quoted by the error about it.
+fn without_passwords(message: &str) -> String {
+    let secret = |argument: &String| {
+        argument.contains("password=")
+            || argument
+                .split_once("://")
+                .and_then(|(_, rest)| rest.rsplit_once('@'))
+                .is_some_and(|(user, _)| user.contains(':'))
+    };
+    let arguments = std::env::args_os().map(|argument| argument.to_string_lossy().into_owned()).filter(secret);
+    arguments.fold(message.to_owned(), |message, argument| {
+        let url = argument
+            .strip_prefix("--")
+            .and_then(|option| option.split_once('='))
+            .map_or(&*argument, |(_, value)| value);
+        message.replace(url, "(a URL with a password)")
+    })
 }
 
 /// `Ok(false)` where the answer is no.

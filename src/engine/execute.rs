@@ -45,6 +45,13 @@ impl Engine<'_> {
 
 impl<'a> Execution<'a> {
     pub fn run(&self) -> Result<Relation> {
+        if let Some(Step::Collect(access, None)) = self.plan.steps.last() {
+            // Packing pays where each row is collected about once or more.
+            self.inputs[*access]
+                .iter()
+                .filter(|trie| trie.len() as f64 <= 2.0 * self.plan.rows)
+                .for_each(|trie| trie.pack());
+        }
         let trie = match &self.plan.start {
             Start::Keys(access, key) => self.by_key(*access, *key)?,
             Start::Rows(access, actions) => self.by_row(*access, actions)?,

@@ -73,7 +73,15 @@ impl<'a> Join<'a> {
         match self.plan.steps.get(index) {
             None => results.push(&self.registers, &self.plan.output),
             Some(&Step::Collect(access, None)) => {
-                self.inputs[access].iter().for_each(|trie| results.extend(self.last_column(access, trie)));
+                for trie in &self.inputs[access] {
+                    match trie.packed() {
+                        Some(packed) => {
+                            self.engine.tuning.note("collect by words");
+                            results.extend_packed(self.last_column(access, packed));
+                        }
+                        None => results.extend(self.last_column(access, trie)),
+                    }
+                }
             }
             Some(step) => return self.step(step, index, results) && (index > self.plan.decided_at || self.is_halted()),
         }

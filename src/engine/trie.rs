@@ -20,6 +20,7 @@ pub struct Trie {
     pub(super) order: Order,
     pub(super) groups: Groups,
     directory: OnceLock<Directory>,
+    packed: OnceLock<Option<Box<Self>>>,
 }
 
 /// The contents of a trie, or of a piece of one.
@@ -84,7 +85,7 @@ impl Directory {
 
 impl Trie {
     pub(super) fn new(order: Order, groups: Groups) -> Self {
-        Self { order, groups, directory: OnceLock::new() }
+        Self { order, groups, directory: OnceLock::new(), packed: OnceLock::new() }
     }
 
     pub fn len(&self) -> usize {
@@ -116,6 +117,30 @@ impl Trie {
             return from..to;
         }
         self.groups.keys[from..to].binary_search(&key).map_or(0..0, |offset| self.groups.rows(from + offset))
+    }
+
+    /// Makes a copy of a relation of pairs whose rows are the words of a bitset, each as its index and two halves, if
+    /// the ids of a group lie so close that this is much shorter.
+    pub(super) fn pack(&self) {
+        const IDS_PER_WORD: usize = if cfg!(test) { 2 } else { 4 };
+        self.packed.get_or_init(|| {
+            (self.len() >= IDS_PER_WORD * self.keys().len()).then_some(())?;
+            let mut packed = Groups::default();
+            for (group, &key) in self.keys().iter().enumerate() {
+                for ids in self.rest(self.groups.rows(group)).chunk_by(|a, b| a / 64 == b / 64) {
+                    let word = ids.iter().fold(0u64, |word, id| word | 1 << (id % 64));
+                    packed.rest.extend([ids[0] / 64, word as Id, (word >> 32) as Id]);
+                }
+                packed.close(key, packed.rest.len() / 3 - packed.len());
+                (IDS_PER_WORD * packed.len() <= self.len()).then_some(())?;
+            }
+            Some(Box::new(Self::new((0..4).collect(), packed)))
+        });
+    }
+
+    #[inline]
+    pub(super) fn packed(&self) -> Option<&Self> {
+        self.packed.get()?.as_deref()
     }
 
     /// Whether look-ups are likely to miss the processor's cache.

@@ -117,6 +117,23 @@ impl TupleSet {
         self.filled = filled;
     }
 
+    /// Adds single ids from the rows of a [packed](super::Trie::pack) trie.
+    #[inline]
+    pub fn extend_packed(&mut self, words: &[Id]) {
+        for &[index, low, high] in words.as_chunks().0 {
+            self.seen.reach(index * 64);
+            let word = &mut self.seen.0[index as usize];
+            let mut new = (u64::from(high) << 32 | u64::from(low)) & !*word;
+            *word |= new;
+            while new != 0 {
+                self.make_room(1);
+                self.ids[self.filled] = index * 64 + new.trailing_zeros();
+                self.filled += 1;
+                new &= new - 1;
+            }
+        }
+    }
+
     /// Adds the ascending ids that `next` gives for each id in the set, until none is new.
     #[inline(never)]
     pub fn close_over<'n>(&mut self, next: impl Fn(Id) -> &'n [Id]) {

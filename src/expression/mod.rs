@@ -65,16 +65,6 @@ impl Expression {
         variables
     }
 
-    /// A copy with each variable and constant replaced.
-    pub fn map_leaves(&self, replace: &mut impl FnMut(&Self) -> Self) -> Self {
-        match self {
-            Self::Call(function, arguments) => {
-                Self::Call(*function, arguments.iter().map(|argument| argument.map_leaves(replace)).collect())
-            }
-            leaf => replace(leaf),
-        }
-    }
-
     /// The effective boolean value.
     pub fn test(&self, bindings: &[Id], context: &Context<'_>) -> Outcome<bool> {
         self.evaluate(bindings, context)?.truth()

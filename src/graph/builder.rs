@@ -26,6 +26,7 @@ const STACK_BYTES: usize = 32 << 20;
 pub struct Builder {
     source: OsString,
     base: String,
+    mapping: PathBuf,
     rules: Vec<RuleSource>,
     with: Vec<PathBuf>,
     with_ontology: bool,
@@ -35,11 +36,12 @@ pub struct Builder {
 }
 
 impl Graph {
-    /// Starts from a source: the path of a SQLite file or of a `.sql` script.
+    /// Starts from a source: the path of a SQLite file or of a `.sql` script, or a `postgres://` or `mysql://` URL.
     pub fn builder(source: impl Into<OsString>) -> Builder {
         Builder {
             source: source.into(),
             base: "http://example.com/base/".into(),
+            mapping: "default".into(),
             rules: Vec::new(),
             with: Vec::new(),
             with_ontology: false,
@@ -54,6 +56,11 @@ impl Builder {
     /// What the IRIs of classes, properties and rows start with. The default is `http://example.com/base/`.
     pub fn base(self, iri: impl Into<String>) -> Self {
         Self { base: iri.into(), ..self }
+    }
+
+    /// `default`, or `direct` for the W3C Direct Mapping.
+    pub fn mapping(self, mapping: impl Into<PathBuf>) -> Self {
+        Self { mapping: mapping.into(), ..self }
     }
 
     /// Adds a rule file.
@@ -124,12 +131,21 @@ impl Builder {
         let threads = threads.map_err(|cause| Error::limit(format!("cannot start {count} threads: {cause}")))?;
         let report = Arc::new(Report::default());
         check_base(&self.base, &report)?;
-        let source = source::open(self.source.as_ref(), count)?;
-        let schema = Schema::new(source.tables(&report)?, &self.selection, &report)?;
+        let is_direct = self.mapping.as_os_str() == "direct";
+        let (source, schema) = threads.install(|| {
+            let mut source = source::open(&self.source, is_direct, &report)?;
+            let schema = Schema::new(source.tables(&report)?, &self.selection, &report)?;
+            source.settle(&schema).map(|()| (source, schema))
+        })?;
         if schema.tables.is_empty() {
             report.warn("the source has no tables, or none is selected");
         }
-        let vocabulary = Vocabulary::new(&schema, &self.base);
+        let mut vocabulary = Vocabulary::new(&schema, &self.base);
+        if is_direct {
+            vocabulary.make_direct(&schema);
+        } else if self.mapping.as_os_str() != "default" {
+            return Err(Error::input("the mapping must be default or direct"));
+        }
         let mapping = Mapping::from_vocabulary(&schema, &vocabulary);
         let numbered = mapping.maps.iter().flat_map(|map| &map.terms).filter_map(|term| term.numbered());
         let dictionary = Dictionary::new(numbered.map(|(prefix, blank, _)| (prefix.to_owned(), blank)));

@@ -9,10 +9,11 @@ use super::Graph;
 use crate::engine::Tuning;
 use crate::term::syntax;
 
-const PATHS: [&str; 18] = [
+const PATHS: [&str; 19] = [
     "aggregate",
     "aggregate in parallel",
     "collect all but one",
+    "collect by words",
     "copy",
     "equality as a look-up",
     "head keys",

@@ -80,6 +80,15 @@ impl Vocabulary {
         Self { base: base.to_owned(), roles, facts }
     }
 
+    /// As the W3C Direct Mapping has it: every table is a class, and every column gives literals.
+    pub fn make_direct(&mut self, schema: &Schema) {
+        self.roles = schema
+            .tables
+            .iter()
+            .map(|table| Role::Class(table.visible_columns().map(|(column, _)| column).collect()))
+            .collect();
+    }
+
     /// The class of a table, or the property of a link table.
     pub fn table(&self, table: &Table) -> NamedNode {
         let namespace = table.namespace.as_ref().map_or(String::new(), |namespace| iri::safe(namespace) + "/");

@@ -53,7 +53,9 @@ impl FromStr for Format {
             "rdfxml" | "rdf" | "xml" | "owl" => Self::RdfXml,
             "jsonld" | "json" => Self::JsonLd,
             _ => {
-                return Err(Error::input(format!("{name:?} is not one of ntriples, nquads, turtle, rdfxml and jsonld")));
+                return Err(Error::input(format!(
+                    "{name:?} is not one of ntriples, nquads, turtle, rdfxml and jsonld"
+                )));
             }
         })
     }

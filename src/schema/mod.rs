@@ -23,6 +23,10 @@ pub struct Column {
     /// Whether the database holds two values equal only if they are spelled the same. Not so under a case-blind
     /// collation, for example.
     pub compares_exactly: bool,
+    /// The expression over `{}` that reads it, where the column itself would lose something.
+    pub read_as: Option<&'static str>,
+    /// The values of an enum.
+    pub labels: Vec<String>,
     pub not_null: bool,
     pub default: Option<String>,
     pub comment: Option<String>,
@@ -37,6 +41,15 @@ pub struct ForeignKey {
     pub columns: Vec<usize>,
     pub parent: String,
     pub parent_columns: Vec<String>,
+    /// False where the database has not checked the rows that were there before it.
+    pub validated: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Check {
+    pub name: String,
+    pub sql: String,
+    pub validated: bool,
 }
 
 /// A foreign key whose two ends exist and are selected.
@@ -83,10 +96,18 @@ pub struct Table {
     pub foreign_keys: Vec<ForeignKey>,
     pub references: Vec<Reference>,
     pub indexes: Vec<Index>,
+    pub checks: Vec<Check>,
     pub comment: Option<String>,
+    /// Warnings for whoever selects it.
+    pub caveats: Vec<String>,
 }
 
 impl Table {
+    pub fn named(namespace: Option<&str>, local_name: &str) -> Self {
+        let name = namespace.map_or(local_name.to_owned(), |namespace| format!("{namespace}.{local_name}"));
+        Self { name, namespace: namespace.map(String::from), local_name: local_name.to_owned(), ..Self::default() }
+    }
+
     pub fn column(&self, name: &str) -> Option<usize> {
         self.columns.iter().position(|column| column.name == name)
     }
@@ -141,6 +162,7 @@ impl Schema {
             tables.iter().zip(0..).map(|(table, at)| (table.name.clone(), at)).collect();
         for child in 0..tables.len() {
             let table = &tables[child];
+            table.caveats.iter().for_each(|caveat| report.warn(format!("{}: {caveat}", table.name)));
             let mut references: Vec<Reference> = Vec::new();
             for key in
                 table.foreign_keys.iter().filter(|key| key.columns.iter().all(|&column| !table.columns[column].hidden))
@@ -151,7 +173,7 @@ impl Schema {
                     let cause = match positions.get(&key.parent) {
                         Some(_) => "has no such key",
                         None if left_out.contains(&key.parent) => "is excluded",
-                        None => "does not exist",
+                        None => "does not exist or cannot be read",
                     };
                     let columns = table.column_names(&key.columns).join(", ");
                     report.warn(format!(

@@ -1,20 +1,28 @@
 //! One reader for each database: its schema, and typed rows from one snapshot.
 
+mod address;
+mod dialect;
+mod mysql;
 mod pool;
+mod postgres;
 mod row;
 mod scan;
 mod select;
+mod session;
 mod sqlite;
 
-use std::path::Path;
+use std::ffi::OsStr;
 
-pub use row::{Cell, Row};
+use address::{Address, Product};
+pub use dialect::Dialect;
+
+pub use row::{Cell, Record, Row};
 pub use scan::{Scan, Scans};
-pub use select::{Dialect, Join, Select, Slot};
+pub use select::{Join, Select, Slot};
 
 use crate::error::Result;
 use crate::report::Report;
-use crate::schema::Table;
+use crate::schema::{Schema, Table};
 
 /// About how many rows one task reads.
 const ROWS_PER_PART: u64 = 8192;
@@ -28,6 +36,11 @@ pub trait Source: Send + Sync {
 
     fn tables(&self, report: &Report) -> Result<Vec<Table>>;
 
+    /// Prepares for reading the selected tables.
+    fn settle(&mut self, _schema: &Schema) -> Result<()> {
+        Ok(())
+    }
+
     /// How many threads can read at once.
     fn readers(&self) -> usize;
 
@@ -37,12 +50,35 @@ pub trait Source: Send + Sync {
     /// Runs `sql`, whose columns are the slots of `scan`, and calls `each` with `row` filled.
     fn read(&self, sql: &str, scan: &Scan<'_>, row: &mut Row, each: &mut dyn FnMut(&Row) -> Result<()>) -> Result<()>;
 
+    /// Runs a query whose answer is small.
+    fn query(&self, sql: &str) -> Result<Vec<Record>>;
+
     /// Whether different values of these columns are sure to have different canonical forms.
     fn keeps_distinct(&self, _table: &Table, _columns: &[usize]) -> Result<bool> {
         Ok(true)
     }
 }
 
-pub fn open(location: &Path, threads: usize) -> Result<Box<dyn Source>> {
-    Ok(Box::new(sqlite::Sqlite::open(location, threads)?))
+/// With `pads_char`, MySQL gives CHAR values their trailing spaces, as standard SQL does.
+pub fn open(location: &OsStr, pads_char: bool, report: &Report) -> Result<Box<dyn Source>> {
+    Ok(match Address::parse(&location.to_string_lossy())? {
+        None => Box::new(sqlite::Sqlite::open(location.as_ref(), rayon::current_num_threads())?),
+        Some(address) if address.product == Product::Postgres => Box::new(postgres::Postgres::open(address, report)?),
+        Some(mut address) => {
+            address.fall_back("padchar", Some(pads_char.to_string()));
+            Box::new(mysql::MySql::open(address, report)?)
+        }
+    })
+}
+
+/// The parts that ascending `bounds` cut `key` into.
+fn between(key: &str, bounds: &[String]) -> Vec<Part> {
+    let part = |index: usize| {
+        let lower = index.checked_sub(1).map(|before| format!("{key} > {}", bounds[before]));
+        lower
+            .into_iter()
+            .chain(bounds.get(index).map(|upper| format!("{key} <= {upper}")))
+            .reduce(|a, b| format!("{a} AND {b}"))
+    };
+    (0..=bounds.len()).map(part).collect()
 }

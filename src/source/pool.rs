@@ -10,6 +10,10 @@ impl<C> Pool<C> {
         Self(connections.into_iter().map(Mutex::new).collect())
     }
 
+    pub fn extend(&mut self, connections: Vec<C>) {
+        self.0.extend(connections.into_iter().map(Mutex::new));
+    }
+
     pub fn len(&self) -> usize {
         self.0.len()
     }

@@ -133,3 +133,27 @@ impl Row {
         })
     }
 }
+
+/// A row of a small answer, as the database prints it.
+#[derive(Clone, Debug)]
+pub struct Record(pub Vec<Option<String>>);
+
+impl Record {
+    pub fn get(&self, field: usize) -> Option<String> {
+        self.0.get(field).cloned().flatten()
+    }
+
+    /// Empty for NULL.
+    pub fn text(&self, field: usize) -> &str {
+        self.0.get(field).and_then(Option::as_deref).unwrap_or_default()
+    }
+
+    /// Zero for NULL.
+    pub fn number(&self, field: usize) -> u64 {
+        self.text(field).parse().unwrap_or(0)
+    }
+
+    pub fn is_true(&self, field: usize) -> bool {
+        matches!(self.text(field), "t" | "1")
+    }
+}

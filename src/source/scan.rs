@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use parking_lot::Mutex;
 
 use super::{Part, Row, Select, Slot, Source};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::report::{Report, Tally};
 use crate::term::Datatype;
 
@@ -38,6 +38,15 @@ impl<'a> Scan<'a> {
 
     pub fn warn(&self, warnings: Tally) {
         self.warnings.lock().merge(warnings);
+    }
+
+    /// Names the table in an error of the database.
+    pub(super) fn failed(&self, error: Error) -> Error {
+        if error.kind() == ErrorKind::Source {
+            error.at(format_args!("cannot read {}", self.select.table.name))
+        } else {
+            error
+        }
     }
 
     fn count_faults(&self, row: &Row) {

@@ -3,32 +3,11 @@
 use std::fmt::Write;
 use std::sync::Arc;
 
+use super::Dialect;
 use crate::schema::{Column, Table};
 
 /// A value of a query's row. Each table of the query has one slot for each column and then one for its row id.
 pub type Slot = usize;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Dialect {
-    Sqlite,
-}
-
-impl Dialect {
-    pub fn quote(self, name: &str) -> String {
-        format!("\"{}\"", name.replace('"', "\"\""))
-    }
-
-    /// The condition under which a foreign key's column matches its parent's.
-    pub fn key_match(self, parent: &str, child: &str) -> String {
-        // As SQLite checks foreign keys: with the parent's collation, and by `+` with its affinity.
-        format!("{parent} = +{child}")
-    }
-
-    /// An expression that sorts equal only where the bytes are.
-    fn bytewise(self, column: &str) -> String {
-        format!("{column} COLLATE BINARY")
-    }
-}
 
 #[derive(Clone, Debug)]
 pub struct Join {
@@ -85,14 +64,15 @@ impl Select {
         let name = |alias: usize, column: &Column| format!("t{alias}.{}", dialect.quote(&column.name));
         let mut from: Vec<String> = self.tables().map(|table| table.sql.clone()).collect();
         let mut field = |&slot: &Slot| match self.locate(slot) {
-            (alias, _, Some(column)) => name(alias, column),
+            (alias, _, Some(column)) => column.read_as.unwrap_or("{}").replace("{}", &name(alias, column)),
             (alias, Table { row_id: Some(row_id), .. }, None) => row_id.replace("{}", &format!("t{alias}")),
             (alias, table, None) => {
                 // Sorted by every column, a row has the same number in each query, but for rows that are all alike.
                 let order: Vec<String> =
-                    table.columns.iter().map(|column| dialect.bytewise(&name(alias, column))).collect();
+                    table.columns.iter().map(|column| dialect.bytewise(&name(alias, column), column)).collect();
                 let number = format!("ROW_NUMBER() OVER (ORDER BY {}) AS {ROW_NUMBER}", order.join(", "));
-                from[alias] = format!("(SELECT t{alias}.*, {number} FROM {} t{alias})", table.sql);
+                let columns: Vec<String> = table.columns.iter().map(|column| name(alias, column)).collect();
+                from[alias] = format!("(SELECT {}, {number} FROM {} t{alias})", columns.join(", "), table.sql);
                 format!("t{alias}.{ROW_NUMBER}")
             }
         };
@@ -116,8 +96,11 @@ impl Select {
             let _ = write!(sql, " WHERE ({})", conditions.join(") AND ("));
         }
         if sorted && !self.sorted_by.is_empty() {
-            let order: Vec<_> =
-                self.sorted_by.iter().map(|&column| dialect.bytewise(&name(0, &self.table.columns[column]))).collect();
+            let order: Vec<_> = self
+                .sorted_by
+                .iter()
+                .map(|&column| dialect.bytewise(&name(0, &self.table.columns[column]), &self.table.columns[column]))
+                .collect();
             let _ = write!(sql, " ORDER BY {}", order.join(", "));
         }
         sql

@@ -37,11 +37,9 @@ where
 
 fn read_table(connection: &Connection, name: &str, kind: &str, without_rowid: bool) -> rusqlite::Result<Table> {
     let mut table = Table {
-        name: name.to_owned(),
-        local_name: name.to_owned(),
         kind: if kind == "view" { Kind::View } else { Kind::Table },
         sql: format!("main.{}", Dialect::Sqlite.quote(name)),
-        ..Table::default()
+        ..Table::named(None, name)
     };
     let sql = "SELECT name, type, \"notnull\", dflt_value, pk FROM pragma_table_xinfo(?, 'main') WHERE hidden <> 1";
     let mut key = Vec::new();
@@ -103,6 +101,7 @@ fn read_foreign_keys(connection: &Connection, table: &mut Table) -> rusqlite::Re
             name: format!("{}_fk{}", table.name, table.foreign_keys.len() + 1),
             columns: key.iter().filter_map(|pair| table.column(&pair.2)).collect(),
             parent: key[0].1.clone(),
+            validated: true,
             parent_columns: key.iter().filter_map(|pair| pair.3.clone()).collect(),
         });
     }

@@ -10,7 +10,7 @@ use std::path::Path;
 use rusqlite::{Connection, OptionalExtension};
 
 use super::pool::Pool;
-use super::{Dialect, Part, ROWS_PER_PART, Row, Scan, Source};
+use super::{Dialect, Part, ROWS_PER_PART, Record, Row, Scan, Source};
 use crate::error::{Error, Result};
 use crate::report::Report;
 use crate::schema::{Kind, Table};
@@ -61,14 +61,7 @@ impl Source for Sqlite {
             _ => return Ok(vec![None]),
         };
         let bounds = bounds(&connection, table, &key).map_err(|cause| self.fail(cause))?;
-        let part = |index: usize| {
-            let lower = index.checked_sub(1).map(|before| format!("{key} > {}", bounds[before]));
-            lower
-                .into_iter()
-                .chain(bounds.get(index).map(|upper| format!("{key} <= {upper}")))
-                .reduce(|a, b| format!("{a} AND {b}"))
-        };
-        Ok((0..=bounds.len()).map(part).collect())
+        Ok(super::between(&key, &bounds))
     }
 
     fn read(&self, sql: &str, scan: &Scan<'_>, row: &mut Row, each: &mut dyn FnMut(&Row) -> Result<()>) -> Result<()> {
@@ -86,6 +79,16 @@ impl Source for Sqlite {
             each(row)?;
         }
         Ok(())
+    }
+
+    fn query(&self, sql: &str) -> Result<Vec<Record>> {
+        let connection = self.connections.take();
+        let mut statement = connection.prepare(sql).map_err(|cause| self.fail(cause))?;
+        let width = statement.column_count();
+        let record = |row: &rusqlite::Row<'_>| {
+            (0..width).map(|index| row.get_ref(index).map(values::text)).collect::<Result<_, _>>().map(Record)
+        };
+        statement.query_map([], record).and_then(Iterator::collect).map_err(|cause| self.fail(cause))
     }
 
     /// A column may hold both `1` and `'1'`, or one day with and without a time. Values of one layout cannot collide.

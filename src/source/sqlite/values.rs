@@ -70,3 +70,14 @@ fn convert(row: &mut Row, slot: Slot, datatype: Option<Datatype>, value: ValueRe
         (ValueRef::Blob(bytes), _) => row.set_ill_typed(slot, bytes),
     }
 }
+
+/// A value for people to read.
+pub fn text(value: ValueRef<'_>) -> Option<String> {
+    match value {
+        ValueRef::Null => None,
+        ValueRef::Integer(value) => Some(value.to_string()),
+        ValueRef::Real(value) => Some(value.to_string()),
+        ValueRef::Text(bytes) => Some(String::from_utf8_lossy(bytes).into_owned()),
+        ValueRef::Blob(bytes) => Some(hex::encode_upper(bytes)),
+    }
+}

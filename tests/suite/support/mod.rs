@@ -1,9 +1,12 @@
 //! A scratch folder, the binary, and a second parser for its output.
 
+mod database;
+
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+pub use database::{Database, Product};
 use rio_api::parser::TriplesParser;
 
 pub const BASE: &str = "http://example.com/base/";

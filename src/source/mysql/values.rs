@@ -1,0 +1,81 @@
+//! MySQL's types as XSD types, and its text as literals.
+
+use std::fmt::Write;
+
+use crate::schema::Column;
+use crate::source::{Row, Slot};
+use crate::term::{Datatype, canonical};
+
+fn type_name(column: &Column) -> &str {
+    column.sql_type.split(['(', ' ']).next().unwrap_or_default()
+}
+
+/// Fills in what follows from the column's SQL type. An unknown type is its text.
+pub fn describe(column: &mut Column) {
+    const WELL_KNOWN_TEXT: &str = "CONCAT(IF(ST_SRID({}) = 0, '', CONCAT('SRID=', ST_SRID({}), ';')), ST_AsText({}))";
+    let (datatype, read_as) = match type_name(column) {
+        "tinyint" if column.sql_type == "tinyint(1)" => (Datatype::Boolean, None),
+        "bit" => (
+            if column.sql_type == "bit(1)" { Datatype::Boolean } else { Datatype::Integer },
+            Some("CAST({} AS UNSIGNED)"),
+        ),
+        "tinyint" | "smallint" | "mediumint" | "int" | "bigint" | "year" => (Datatype::Integer, None),
+        "decimal" => (Datatype::Decimal, None),
+        // The server prints only six digits of a FLOAT, and all of a DOUBLE.
+        "float" => (Datatype::Double, Some("({} + 0E0)")),
+        "double" => (Datatype::Double, None),
+        "date" => (Datatype::Date, None),
+        "time" => (Datatype::Time, None),
+        "datetime" | "timestamp" => (Datatype::DateTime, None),
+        "binary" | "varbinary" | "tinyblob" | "blob" | "mediumblob" | "longblob" | "vector" => {
+            (Datatype::HexBinary, None)
+        }
+        name if ["geom", "point", "linestring", "polygon"].iter().any(|shape| name.contains(shape)) => {
+            (Datatype::String, Some(WELL_KNOWN_TEXT))
+        }
+        _ => (Datatype::String, None),
+    };
+    // Text compares by a collation, and even the binary ones ignore trailing spaces.
+    column.compares_exactly = matches!(datatype, Datatype::Integer | Datatype::Decimal | Datatype::Date);
+    (column.datatype, column.read_as) = (Some(datatype), read_as);
+}
+
+#[derive(Clone, Copy)]
+pub enum Reading {
+    Plain(Datatype),
+    Float,
+    /// A TIMESTAMP is an instant, which the session prints in UTC.
+    Instant,
+}
+
+impl Reading {
+    pub fn of(column: Option<&Column>) -> Self {
+        match column.map(|column| (type_name(column), column.datatype)) {
+            Some(("float", _)) => Self::Float,
+            Some(("timestamp", _)) => Self::Instant,
+            Some((_, datatype)) => Self::Plain(datatype.unwrap_or(Datatype::String)),
+            None => Self::Plain(Datatype::Integer),
+        }
+    }
+
+    #[inline]
+    pub fn set(self, row: &mut Row, slot: Slot, value: Option<&[u8]>) {
+        let Some(bytes) = value else { return row.set_null(slot) };
+        let text = || str::from_utf8(bytes).ok();
+        let done = match self {
+            Self::Plain(Datatype::HexBinary) => {
+                row.set(slot, Datatype::HexBinary, |out| out.write_str(&hex::encode_upper(bytes)).ok())
+            }
+            Self::Plain(datatype) => return row.set_parsed(slot, datatype, bytes),
+            Self::Float => row.set(slot, Datatype::Double, |out| {
+                text()?.parse::<f32>().ok().map(|value| canonical::double(value, out))
+            }),
+            Self::Instant => {
+                row.set(slot, Datatype::DateTime, |out| canonical::date_time(&format!("{}Z", text()?), out))
+            }
+        };
+        if done.is_none() {
+            row.set_ill_typed(slot, bytes);
+        }
+    }
+}

@@ -1,0 +1,211 @@
+//! PostgreSQL. Everything is read through COPY, by connections that share one exported snapshot.
+
+mod catalog;
+mod connect;
+mod values;
+
+use connect::Connector;
+use foldhash::HashMap;
+use futures_util::TryStreamExt;
+use rayon::prelude::*;
+use sqlx::{AssertSqlSafe, PgConnection};
+
+use super::address::Address;
+use super::pool::Pool;
+use super::session::{Session, failure};
+use super::{Dialect, Part, Record, Row, Scan, Source};
+use crate::error::{Error, Result};
+use crate::report::Report;
+use crate::schema::{Kind, Schema, Table};
+
+/// Servers allow few connections, and more than this seldom read faster.
+const MOST_READERS: usize = 8;
+/// Half a megabyte of table.
+const PAGES_PER_PART: u64 = 64;
+/// Each part of a partitioned table is planned for every partition.
+const MOST_PARTITION_SCANS: u64 = 8192;
+
+/// Fixes how values are printed, whatever the server, the database or the role has set.
+const SETTINGS: &str =
+    "SET LOCAL TimeZone = 'UTC'; SET LOCAL DateStyle = 'ISO, YMD'; SET LOCAL IntervalStyle = 'iso_8601';
+    SET LOCAL extra_float_digits = 3; SET LOCAL bytea_output = 'hex'; SET LOCAL standard_conforming_strings = on;
+    SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0;
+    SET LOCAL synchronize_seqscans = off; SET LOCAL max_parallel_workers_per_gather = 0";
+
+pub struct Postgres {
+    connector: Connector,
+    readers: Pool<Reader>,
+    /// For each table that can be cut by page: the pages of its largest partition, of all, and their number.
+    sizes: HashMap<String, [u64; 3]>,
+}
+
+struct Reader {
+    session: Session<PgConnection>,
+    /// An SQL_ASCII database holds any bytes, and refuses to call them UTF-8.
+    encoding: &'static str,
+}
+
+impl Reader {
+    fn begin(connector: &Connector, snapshot: Option<&str>) -> Result<Self> {
+        let mut reader = Self { session: connector.connect()?, encoding: "UTF8" };
+        let import =
+            snapshot.map_or(String::new(), |id| format!("SET TRANSACTION SNAPSHOT {};", Dialect::Postgres.literal(id)));
+        reader.execute(&format!("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; {import} {SETTINGS}"))?;
+        let path = connector
+            .address
+            .get("currentschema")
+            .map_or("current_setting('search_path')".into(), |path| Dialect::Postgres.literal(path));
+        if reader
+            .query(&format!("SELECT current_setting('server_encoding'), set_config('search_path', {path}, true)"))?[0]
+            .text(0)
+            == "SQL_ASCII"
+        {
+            reader.encoding = "SQL_ASCII";
+        }
+        Ok(reader)
+    }
+
+    fn execute(&mut self, sql: &str) -> Result<()> {
+        self.session.run(async |connection| {
+            sqlx::raw_sql(AssertSqlSafe(sql)).execute(connection).await.map(drop).map_err(failure)
+        })
+    }
+
+    /// Says whether the statement worked, and leaves the transaction usable either way.
+    fn attempt(&mut self, sql: &str) -> Result<bool> {
+        let guarded = format!("SAVEPOINT attempt; {sql}; RELEASE attempt");
+        let worked = self
+            .session
+            .run(async |connection| Ok(sqlx::raw_sql(AssertSqlSafe(guarded)).execute(connection).await.is_ok()))?;
+        if worked { Ok(true) } else { self.execute("ROLLBACK TO attempt").map(|()| false) }
+    }
+
+    /// Calls `each` with the line of each row.
+    fn copy(&mut self, query: &str, mut each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        let statement = format!("COPY ({query}) TO STDOUT (ENCODING '{}')", self.encoding);
+        self.session.run(async |connection| {
+            let mut lines = connection.copy_out_raw(&statement).await.map_err(failure)?;
+            while let Some(line) = lines.try_next().await.map_err(failure)? {
+                each(line.strip_suffix(b"\n").unwrap_or(&line))?;
+            }
+            Ok(())
+        })
+    }
+
+    fn query(&mut self, sql: &str) -> Result<Vec<Record>> {
+        let (mut records, mut buffer) = (Vec::new(), Vec::new());
+        self.copy(sql, |line| {
+            let field =
+                |field| values::unescape(field, &mut buffer).map(|bytes| String::from_utf8_lossy(bytes).into_owned());
+            records.push(Record(line.split(|&byte| byte == b'\t').map(field).collect()));
+            Ok(())
+        })?;
+        Ok(records)
+    }
+}
+
+impl Postgres {
+    pub fn open(address: Address, report: &Report) -> Result<Self> {
+        let connector = Connector::new(address, report)?;
+        Ok(Self { readers: Pool::new(vec![Reader::begin(&connector, None)?]), connector, sizes: HashMap::default() })
+    }
+
+    fn named(&self, error: Error) -> Error {
+        if error.kind() == crate::ErrorKind::Source { error.at(&self.connector.name) } else { error }
+    }
+
+    /// Seeking to a page needs PostgreSQL 14.
+    fn measure(&mut self, schema: &Schema) -> Result<()> {
+        let tables = schema.tables.iter().filter(|table| table.kind == Kind::Table);
+        let listed: Vec<String> = tables
+            .map(|table| {
+                format!(
+                    "({}, {})",
+                    self.dialect().literal(&table.name),
+                    self.dialect().literal(table.sql.trim_start_matches("ONLY "))
+                )
+            })
+            .collect();
+        let version = self.query("SELECT current_setting('server_version_num')")?[0].number(0);
+        if version < 140_000 {
+            return Ok(());
+        }
+        let sizes = self.query(&format!(
+            "SELECT name, max(pages), sum(pages), count(*) FROM (VALUES {}) t(name, id),
+             LATERAL (SELECT id::regclass UNION SELECT relid FROM pg_partition_tree(id::regclass)) p(oid), pg_class c,
+             LATERAL (SELECT pg_relation_size(c.oid) / current_setting('block_size')::int) s(pages)
+             WHERE c.oid = p.oid GROUP BY name HAVING bool_and(c.relkind <> 'f')",
+            listed.join(", ")
+        ))?;
+        self.sizes =
+            sizes.iter().map(|size| (size.text(0).to_owned(), [1, 2, 3].map(|field| size.number(field)))).collect();
+        Ok(())
+    }
+}
+
+impl Source for Postgres {
+    fn dialect(&self) -> Dialect {
+        Dialect::Postgres
+    }
+
+    fn tables(&self, report: &Report) -> Result<Vec<Table>> {
+        catalog::read(self, &self.connector.address.schemas(), report)
+    }
+
+    /// Locks the tables as pg_dump does, because TRUNCATE would empty one even for our snapshot. Each reader takes its
+    /// own locks now: later it could queue behind a statement that waits for the first reader's.
+    fn settle(&mut self, schema: &Schema) -> Result<()> {
+        let tables: Vec<&str> =
+            schema.tables.iter().filter(|table| table.kind == Kind::Table).map(|table| table.sql.as_str()).collect();
+        if tables.is_empty() {
+            return Ok(());
+        }
+        let lock = format!("LOCK TABLE {} IN ACCESS SHARE MODE", tables.join(", "));
+        // Column privileges allow no lock. Reading then takes it later.
+        self.readers.take().attempt(&lock).map_err(|error| self.named(error))?;
+        self.measure(schema)?;
+        let parts = self.sizes.values().map(|size| size[1]).sum::<u64>() / PAGES_PER_PART;
+        let wanted = rayon::current_num_threads().min(MOST_READERS).min(parts as usize / 2);
+        if wanted > 1 {
+            let snapshot = self.query("SELECT pg_export_snapshot()")?;
+            let join = |_| {
+                let mut reader = Reader::begin(&self.connector, Some(snapshot[0].text(0))).ok()?;
+                reader.attempt(&format!("{lock} NOWAIT")).ok()?.then_some(reader)
+            };
+            // A limit on connections only makes the job slower.
+            let joined: Vec<Reader> = (1..wanted).into_par_iter().filter_map(join).collect();
+            self.readers.extend(joined);
+        }
+        Ok(())
+    }
+
+    fn readers(&self) -> usize {
+        self.readers.len()
+    }
+
+    fn parts(&self, table: &Table) -> Result<Vec<Part>> {
+        let [largest, total, partitions] = self.sizes.get(&table.name).copied().unwrap_or([0, 0, 1]);
+        let most = if partitions > 1 { MOST_PARTITION_SCANS / partitions } else { u64::MAX };
+        let parts = if self.readers() > 1 { (total / PAGES_PER_PART).min(most).min(largest).max(1) } else { 1 };
+        let bounds: Vec<String> = (1..parts).map(|part| format!("'({},0)'::tid", largest * part / parts)).collect();
+        Ok(super::between("t0.ctid", &bounds))
+    }
+
+    fn read(&self, sql: &str, scan: &Scan<'_>, row: &mut Row, each: &mut dyn FnMut(&Row) -> Result<()>) -> Result<()> {
+        let mut buffer = Vec::new();
+        let copied = self.readers.take().copy(sql, |line| {
+            row.begin();
+            let mut start = 0;
+            for (end, &(slot, datatype)) in memchr::memchr_iter(b'\t', line).chain([line.len()]).zip(&scan.fields) {
+                values::set(row, slot, datatype, values::unescape(&line[start..end], &mut buffer));
+                start = end + 1;
+            }
+            each(row)
+        });
+        copied.map_err(|error| self.named(scan.failed(error)))
+    }
+
+    fn query(&self, sql: &str) -> Result<Vec<Record>> {
+        self.readers.take().query(sql).map_err(|error| self.named(error))
+    }
+}
