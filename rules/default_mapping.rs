@@ -16,6 +16,12 @@ crepe::crepe! {
     // Column x belongs to key k of r.
     @input
     struct KeyColumn<'a>(usize, &'a str, &'a str);
+    // The user wants r to be a link table, whatever other columns it has.
+    @input
+    struct Chosen<'a>(&'a str);
+    // The user asked for subclasses, and r is one.
+    @input
+    struct Subclass<'a>(&'a str);
 
     @output
     struct ExistsFK<'a>(&'a str, &'a str);
@@ -42,7 +48,8 @@ crepe::crepe! {
     // A link table has exactly two foreign keys. They share no column and cover all, and nothing references it.
     NotALink(r) <- ForeignKey(k, r, _, _), (k > 1);
     NotALink(r) <- KeyColumn(k, r, x), KeyColumn(l, r, x), (k != l);
-    NotALink(r) <- NonFK(_, r);
+    NotALink(r) <- NonFK(_, r), !Chosen(r);
+    NotALink(r) <- Subclass(r);
     NotALink(s) <- FK(_, _, _, s);
     BinRel(r, s, t) <- ForeignKey(k, r, _, s), ForeignKey(l, r, _, t), (k < l), !NotALink(r);
     IsBinRel(r) <- BinRel(r, _, _);

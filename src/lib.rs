@@ -16,6 +16,7 @@
 //! # Ok::<(), ontorel::Error>(())
 //! ```
 
+mod audit;
 mod engine;
 mod error;
 mod eval;
@@ -23,6 +24,7 @@ mod expression;
 mod graph;
 mod mapping;
 mod materialize;
+mod measure;
 mod ontology;
 mod output;
 mod parallel;
@@ -34,6 +36,7 @@ mod sql_text;
 mod term;
 mod text;
 
+pub use audit::{Audit, AuditOptions, Finding, Severity};
 pub use error::{Error, ErrorKind, Result};
 pub use eval::Facts;
 pub use graph::{Builder, Graph};

@@ -83,6 +83,33 @@ pub fn matching<'a>(typed: &str, names: impl Iterator<Item = &'a str> + Clone) -
     names.enumerate().filter(|(_, name)| name.to_lowercase() == typed).map(|(position, _)| position).collect()
 }
 
+/// The words of `InvoiceLine`, `invoice_line` or `HTMLBody2`, as they are spelled.
+pub fn words(name: &str) -> Vec<String> {
+    let characters: Vec<char> = name.chars().collect();
+    let mut words = vec![String::new()];
+    for (at, &this) in characters.iter().enumerate() {
+        let (before, after) = (characters[at.saturating_sub(1)], characters.get(at + 1).copied().unwrap_or(' '));
+        let is_separator = this == '_' || this == '-' || this.is_whitespace();
+        let starts_word = this.is_uppercase()
+            && (before.is_lowercase() || before.is_numeric() || before.is_uppercase() && after.is_lowercase())
+            || this.is_ascii_digit() && before.is_lowercase();
+        if is_separator || starts_word {
+            words.push(String::new());
+        }
+        words.last_mut().into_iter().for_each(|word| word.extend((!is_separator).then_some(this)));
+    }
+    words.retain(|word| !word.is_empty());
+    words
+}
+
+pub fn escape_html(text: &str) -> String {
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+        .replace('\0', "\u{fffd}")
+}
+
 /// `1 row`, `12,345 rows`.
 pub fn counted(count: u64, noun: &str) -> String {
     format!("{} {noun}{}", indicatif::HumanCount(count), if count == 1 { "" } else { "s" })

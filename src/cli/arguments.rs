@@ -45,6 +45,12 @@ pub enum Command {
   ontorel eval shop.sqlite --rules shop.dl --show foaf:knows
   ontorel eval shop.sqlite --show BinRel")]
     Eval(Eval),
+    /// Check the schema and the rows, and report what is wrong
+    #[command(after_help = "Examples:
+  ontorel audit shop.sqlite --fail-on warning
+  ontorel audit postgres://reader@db.example/shop -o audit.html
+  ontorel audit shop.sqlite --fail-on never -o known.json && ontorel audit shop.sqlite --baseline known.json")]
+    Audit(super::audit::Audit),
     /// Print a script that completes commands in a shell
     #[command(after_help = "Example:\n  ontorel completions bash > ~/.local/share/bash-completion/completions/ontorel")]
     Completions { shell: clap_complete::Shell },
@@ -70,6 +76,12 @@ pub struct Source {
     /// Map views too
     #[arg(long, help_heading = "Source")]
     views: bool,
+    /// Make a table whose primary key references another's a subclass, with that table's row IRIs
+    #[arg(long, help_heading = "Source")]
+    subclasses: bool,
+    /// Treat a table with two foreign keys as a link, leaving out its other columns (repeatable)
+    #[arg(long, value_name = "TABLE", help_heading = "Source")]
+    link_table: Vec<String>,
     /// Use this many threads [default: one for each core]
     #[arg(long, value_name = "N")]
     threads: Option<usize>,
@@ -122,6 +134,12 @@ pub struct RdfOutput {
 pub struct Ontology {
     #[command(flatten)]
     pub source: Source,
+    /// Write SHACL shapes instead
+    #[arg(long)]
+    pub shapes: bool,
+    /// Write a Mermaid class diagram instead
+    #[arg(long, conflicts_with_all = ["shapes", "format", "graph"])]
+    pub diagram: bool,
     #[command(flatten)]
     pub output: RdfOutput,
 }
@@ -162,9 +180,18 @@ pub struct Eval {
 impl Source {
     pub fn builder(&self) -> Builder {
         let builder = Graph::builder(&self.source).base(&self.base).mapping(&self.mapping).views(self.views);
+        let builder = self.link_table.iter().fold(builder.subclasses(self.subclasses), Builder::link_table);
         let builder = self.include.iter().fold(builder, Builder::include);
         let builder = self.exclude.iter().fold(builder, Builder::exclude);
         self.threads.into_iter().fold(builder, Builder::threads)
+    }
+}
+
+impl Destination {
+    /// In lower case, looking through `.gz`.
+    pub fn extension(&self) -> Option<String> {
+        let name = self.output.as_ref()?.file_name()?.to_string_lossy().to_lowercase();
+        Some(name.trim_end_matches(".gz").rsplit_once('.')?.1.to_owned())
     }
 }
 

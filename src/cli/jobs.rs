@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use indicatif::HumanCount;
-use ontorel::{Builder, Format, Graph, Output};
+use ontorel::{Format, Graph, Output};
 
 use super::Failure;
 use super::arguments::{Destination, Eval, Materialize, Ontology, RdfOutput, Rules, Source};
@@ -20,11 +20,10 @@ pub fn run(
     source: &Source,
     rules: Option<&Rules>,
     destination: &Destination,
-    configure: impl FnOnce(Builder) -> Builder,
     job: impl FnOnce(&Graph, &mut Target) -> Outcome,
 ) -> Result<bool, Failure> {
     let started = Instant::now();
-    let graph = configure(rules.into_iter().fold(source.builder(), |builder, rules| rules.apply(builder))).open()?;
+    let graph = rules.into_iter().fold(source.builder(), |builder, rules| rules.apply(builder)).open()?;
     let inputs = rules.into_iter().flat_map(Rules::files).map(PathBuf::as_path).chain([Path::new(&source.source)]);
     let mut target = Target::create(destination.output.as_deref(), inputs)?;
     let shows_progress = !source.quiet && (destination.output.is_some() || !std::io::stdout().is_terminal());
@@ -48,57 +47,48 @@ impl RdfOutput {
     }
 }
 
-pub fn ontology(Ontology { source, output }: &Ontology) -> Result<bool, Failure> {
-    run(
-        source,
-        None,
-        &output.destination,
-        |builder| builder,
-        |graph, target| {
-            graph.ontology(output.to(target, Format::Turtle))?;
-            Ok((counted(graph.report().triples(), "triple"), true))
-        },
-    )
+pub fn ontology(Ontology { source, shapes, diagram, output }: &Ontology) -> Result<bool, Failure> {
+    run(source, None, &output.destination, |graph, target| {
+        if *diagram {
+            target.write_str(&graph.diagram())?;
+            return Ok(("a diagram".into(), true));
+        }
+        let output = output.to(target, Format::Turtle);
+        if *shapes {
+            graph.shapes(output)?
+        } else {
+            graph.ontology(output)?
+        }
+        Ok((counted(graph.report().triples(), "triple"), true))
+    })
 }
 
 pub fn materialize(Materialize { source, inferred_only, rules, output }: &Materialize) -> Result<bool, Failure> {
-    run(
-        source,
-        Some(rules),
-        &output.destination,
-        |builder| builder,
-        |graph, target| {
-            let output = output.to(target, Format::NTriples);
-            if *inferred_only {
-                graph.materialize_inferred(output)?
-            } else {
-                graph.materialize(output)?
-            }
-            let report = graph.report();
-            Ok((format!("{} ({} inferred)", counted(report.triples(), "triple"), HumanCount(report.inferred())), true))
-        },
-    )
+    run(source, Some(rules), &output.destination, |graph, target| {
+        let output = output.to(target, Format::NTriples);
+        if *inferred_only {
+            graph.materialize_inferred(output)?
+        } else {
+            graph.materialize(output)?
+        }
+        let report = graph.report();
+        Ok((format!("{} ({} inferred)", counted(report.triples(), "triple"), HumanCount(report.inferred())), true))
+    })
 }
 
 pub fn eval(Eval { source, show, count, plan: _, rules, destination }: &Eval) -> Result<bool, Failure> {
-    run(
-        source,
-        Some(rules),
-        destination,
-        |builder| builder,
-        |graph, target| {
-            if let Some(relation) = show {
-                let facts = graph.facts(relation)?;
-                target.write_text(|out| Ok(facts.write(out)?))?;
-                return Ok((counted(facts.iter().len() as u64, "fact"), true));
-            }
-            let text = if *count {
-                graph.count()?.iter().map(|(name, count)| format!("{name}\t{count}\n")).collect()
-            } else {
-                graph.plan()?
-            };
-            target.write_text(|out| Ok(out.write_all(text.as_bytes())?))?;
-            Ok((format!("{} derived", counted(graph.report().facts(), "fact")), true))
-        },
-    )
+    run(source, Some(rules), destination, |graph, target| {
+        if let Some(relation) = show {
+            let facts = graph.facts(relation)?;
+            target.write_text(|out| Ok(facts.write(out)?))?;
+            return Ok((counted(facts.iter().len() as u64, "fact"), true));
+        }
+        let text: String = if *count {
+            graph.count()?.iter().map(|(name, count)| format!("{name}\t{count}\n")).collect()
+        } else {
+            graph.plan()?
+        };
+        target.write_str(&text)?;
+        Ok((format!("{} derived", counted(graph.report().facts(), "fact")), true))
+    })
 }

@@ -1,6 +1,7 @@
 //! Arguments, progress and messages. The work itself is the library's.
 
 mod arguments;
+mod audit;
 mod jobs;
 mod progress;
 mod target;
@@ -83,6 +84,7 @@ fn run(command: Command) -> Result<bool, Failure> {
         Command::Ontology(arguments) => jobs::ontology(&arguments),
         Command::Materialize(arguments) => jobs::materialize(&arguments),
         Command::Eval(arguments) => jobs::eval(&arguments),
+        Command::Audit(arguments) => arguments.run(),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "ontorel", &mut script);

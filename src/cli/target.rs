@@ -71,6 +71,10 @@ impl Target {
         Ok(encoder.try_finish()?)
     }
 
+    pub fn write_str(&mut self, text: &str) -> Result<(), Failure> {
+        self.write_text(|out| Ok(out.write_all(text.as_bytes())?))
+    }
+
     pub fn commit(mut self) -> Result<(), Failure> {
         self.flush()?;
         if let Some((path, temporary)) = self.rename_to.as_ref().zip(UNFINISHED.lock().take()) {

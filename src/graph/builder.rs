@@ -9,7 +9,7 @@ use foldhash::HashMap;
 use super::{Graph, Key, rdf_file};
 use crate::engine::{Limits, Tuning};
 use crate::error::{Error, Result};
-use crate::mapping::{Mapping, Vocabulary};
+use crate::mapping::{Mapping, Vocabulary, find_superclasses};
 use crate::report::Report;
 use crate::rule::{Program, RuleSource, Scope};
 use crate::schema::{Schema, Selection};
@@ -31,6 +31,8 @@ pub struct Builder {
     with: Vec<PathBuf>,
     with_ontology: bool,
     selection: Selection,
+    subclasses: bool,
+    link_tables: Vec<String>,
     threads: Option<usize>,
     limits: Limits,
 }
@@ -46,6 +48,8 @@ impl Graph {
             with: Vec::new(),
             with_ontology: false,
             selection: Selection::default(),
+            subclasses: false,
+            link_tables: Vec::new(),
             threads: None,
             limits: Limits::default(),
         }
@@ -104,6 +108,17 @@ impl Builder {
         self
     }
 
+    /// Makes a table whose primary key is a foreign key to another's a subclass, whose rows have that table's IRIs.
+    pub fn subclasses(self, subclasses: bool) -> Self {
+        Self { subclasses, ..self }
+    }
+
+    /// Treats a table with two foreign keys as a link, which leaves out its other columns.
+    pub fn link_table(mut self, table: impl Into<String>) -> Self {
+        self.link_tables.push(table.into());
+        self
+    }
+
     /// The number of threads, from 1 to 1024. The default is one for each core.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
@@ -140,12 +155,7 @@ impl Builder {
         if schema.tables.is_empty() {
             report.warn("the source has no tables, or none is selected");
         }
-        let mut vocabulary = Vocabulary::new(&schema, &self.base);
-        if is_direct {
-            vocabulary.make_direct(&schema);
-        } else if self.mapping.as_os_str() != "default" {
-            return Err(Error::input("the mapping must be default or direct"));
-        }
+        let vocabulary = self.vocabulary(&schema, is_direct, &report)?;
         let mapping = Mapping::from_vocabulary(&schema, &vocabulary);
         let numbered = mapping.maps.iter().flat_map(|map| &map.terms).filter_map(|term| term.numbered());
         let dictionary = Dictionary::new(numbered.map(|(prefix, blank, _)| (prefix.to_owned(), blank)));
@@ -170,6 +180,25 @@ impl Builder {
         };
         graph.program = graph.compile(&self.rules)?;
         Ok(graph)
+    }
+}
+
+impl Builder {
+    fn vocabulary(&self, schema: &Schema, is_direct: bool, report: &Report) -> Result<Vocabulary> {
+        let find =
+            |name: &String| schema.find_table(name).map_err(|cause| Error::input(format!("--link-table: {cause}")));
+        let links = self.link_tables.iter().map(find).collect::<Result<Vec<_>>>()?;
+        if self.mapping.as_os_str() != "default" && (self.subclasses || !links.is_empty()) {
+            return Err(Error::input("--subclasses and --link-table change only the default mapping"));
+        }
+        let superclass =
+            if self.subclasses { find_superclasses(schema, &links, report) } else { vec![None; schema.tables.len()] };
+        let mut vocabulary = Vocabulary::new(schema, &self.base, &links, superclass);
+        links.iter().try_for_each(|&table| vocabulary.confirm_link(schema, table, report))?;
+        if is_direct {
+            vocabulary.make_direct(schema);
+        }
+        Ok(vocabulary)
     }
 }
 

@@ -9,7 +9,7 @@ use super::extract::Extractor;
 use super::{Graph, Key};
 use crate::engine::Relation;
 use crate::error::Result;
-use crate::mapping::{TableMap, TermMap, row_node};
+use crate::mapping::{TableMap, TermMap};
 use crate::parallel;
 use crate::rule::Field;
 use crate::source::{Scan, Scans, Select};
@@ -52,7 +52,7 @@ impl Graph {
                 };
                 let pass = of_tables.entry(*table).or_insert_with(fresh);
                 let term = |field: &Field| match field {
-                    Field::Id => row_node(&self.schema, &self.vocabulary, *table),
+                    Field::Id => self.row_node(*table),
                     Field::Column(column) => TermMap::Natural(*column),
                 };
                 let mut terms: Vec<TermMap> = fields.iter().map(term).collect();

@@ -20,10 +20,13 @@ use parking_lot::Mutex;
 pub use store::{Key, Store};
 
 use crate::engine::{Limits, Relation, Tuning};
-use crate::mapping::{Mapping, Vocabulary};
+use crate::error::Result;
+use crate::mapping::{Mapping, TermMap, Vocabulary};
+use crate::measure::Measure;
 use crate::report::Report;
 use crate::rule::{KnownIris, Program};
 use crate::schema::Schema;
+use crate::schema::facts::Fact;
 use crate::source::Source;
 use crate::term::Dictionary;
 
@@ -92,6 +95,22 @@ impl Graph {
             }
         }
         known
+    }
+
+    pub(crate) fn schema_facts(&self, name: &str) -> Result<Vec<Fact>> {
+        let measure = Measure {
+            source: &*self.source,
+            schema: &self.schema,
+            report: &self.report,
+            node: &|table| self.row_node(table),
+        };
+        let derived = self.vocabulary.facts.get(name).cloned().map(Ok);
+        derived.or_else(|| measure.facts(name)).unwrap_or_else(|| Ok(self.schema.facts(name)))
+    }
+
+    /// What `@id` is for the rows of a table.
+    pub(crate) fn row_node(&self, table: usize) -> TermMap {
+        crate::mapping::row_node(&self.schema, &self.vocabulary, table)
     }
 
     /// The prefixes of the rules, then those of the mapping.

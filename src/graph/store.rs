@@ -93,7 +93,7 @@ impl<'g> Store<'g> {
                 relation.insert(rows);
             }
             if let Key::Schema(name) = key {
-                let facts = graph.vocabulary.facts.get(name).cloned().unwrap_or_else(|| graph.schema.facts(name));
+                let facts = graph.schema_facts(name)?;
                 let ids = facts.iter().flatten().map(|term| graph.dictionary.intern(term.as_ref())).collect();
                 *relation = Relation::from_rows(relation.arity(), &[ids]);
             }

@@ -4,7 +4,7 @@
 use oxrdf::vocab::rdf;
 
 use super::{Mapping, Piece, Repeats, Role, Shape, TableMap, Template, TermMap, Vocabulary};
-use crate::schema::{Reference, Schema, Table};
+use crate::schema::{Reference, Schema};
 use crate::source::{Join, Select, Slot};
 use crate::term::iri;
 
@@ -43,7 +43,7 @@ impl Builder<'_> {
                 Repeats::Never,
             );
         }
-        for key in &table.references {
+        for key in self.vocabulary.mapped_references(table, position) {
             let twins =
                 table.references.iter().filter(|other| other.columns == key.columns && other.parent == key.parent);
             let repeats = if twins.count() > 1 { Repeats::Anywhere } else { Repeats::Never };
@@ -90,7 +90,7 @@ impl Builder<'_> {
         if table.primary_key.is_empty() {
             return blank;
         }
-        let named = self.keyed(table, table.primary_key.iter().map(|column| offset + column));
+        let named = self.keyed(position, table.primary_key.iter().map(|column| offset + column).collect());
         if table.primary_key.iter().all(|&column| table.columns[column].not_null) {
             return named;
         }
@@ -102,7 +102,24 @@ impl Builder<'_> {
     }
 
     /// The IRI of the row of `table` whose key is in `slots`.
-    fn keyed(&self, table: &Table, slots: impl Iterator<Item = Slot>) -> TermMap {
+    fn keyed(&self, position: usize, slots: Vec<Slot>) -> TermMap {
+        let table = &self.schema.tables[position];
+        if let Some(key) = self.vocabulary.superclass[position].map(|index| &table.references[index]) {
+            let slot_of = |above: &usize| {
+                key.pairs()
+                    .find(|pair| pair.1 == *above)
+                    .and_then(|pair| table.primary_key.iter().position(|&own| own == pair.0))
+            };
+            return self.keyed(
+                key.parent,
+                self.schema.tables[key.parent]
+                    .primary_key
+                    .iter()
+                    .filter_map(slot_of)
+                    .map(|index| slots[index])
+                    .collect(),
+            );
+        }
         let mut lead = format!("{}/", self.vocabulary.table(table).as_str());
         let pieces = table.primary_key.iter().zip(slots).flat_map(|(&column, slot)| {
             let text =
@@ -118,13 +135,9 @@ impl Builder<'_> {
         let own_slots =
             parent.primary_key.iter().map(|column| key.pairs().find(|pair| pair.1 == *column).map(|pair| pair.0));
         let own_slots = own_slots.collect::<Option<Vec<_>>>().filter(|slots| slots.len() == key.columns.len());
-        let from_values = own_slots.map(|slots| self.keyed(parent, slots.into_iter()));
-        let is_spelled_alike = key.pairs().all(|(from, to)| {
-            let (from, to) = (&child.columns[from], &parent.columns[to]);
-            from.datatype == to.datatype && from.compares_exactly && to.compares_exactly
-        });
+        let from_values = own_slots.map(|slots| self.keyed(key.parent, slots));
         match from_values {
-            Some(from_values) if is_spelled_alike => from_values,
+            Some(from_values) if key.is_spelled_alike(&child, parent) => from_values,
             _ => {
                 let offset = select.join(Join { table: parent.clone(), on: key.pairs().collect(), outer: true });
                 let columns = child.column_names(&key.columns).join(", ");

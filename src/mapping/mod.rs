@@ -1,12 +1,14 @@
 //! How rows become triples. Every mapping syntax becomes the one [`Mapping`].
 
 mod default;
+mod refine;
 mod render;
 mod term_map;
 mod vocabulary;
 
 pub use default::row_node;
 use oxrdf::{Term, TermRef};
+pub use refine::find_superclasses;
 pub use render::Renderer;
 pub use term_map::{Piece, Shape, Template, TermMap};
 pub use vocabulary::{Role, Vocabulary};

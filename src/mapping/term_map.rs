@@ -3,6 +3,7 @@
 use oxrdf::Term;
 
 use crate::source::Slot;
+use crate::term::iri::is_iunreserved;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum TermMap {
@@ -56,6 +57,13 @@ impl TermMap {
         }
     }
 
+    /// Whether different values of its slots always give different terms.
+    pub fn is_injective(&self) -> bool {
+        self.choices()
+            .iter()
+            .all(|choice| if let Self::Template(template) = choice { template.is_injective() } else { true })
+    }
+
     /// For a node that is a prefix and one value: the prefix, whether the node is blank, and the slot.
     pub fn numbered(&self) -> Option<(&str, bool, Slot)> {
         match self {
@@ -70,6 +78,14 @@ impl TermMap {
 }
 
 impl Template {
+    /// Values can be told apart if a character that none of them can contain stands between any two.
+    pub fn is_injective(&self) -> bool {
+        let separates = |piece: &Piece| matches!(piece, Piece::Text(text) if self.shape == Shape::Iri && text.contains(|c| c != '%' && !is_iunreserved(c)));
+        self.pieces
+            .split(separates)
+            .all(|pieces| pieces.iter().filter(|piece| matches!(piece, Piece::Value(_))).count() <= 1)
+    }
+
     pub fn slots(&self) -> impl Iterator<Item = Slot> {
         self.pieces.iter().filter_map(|piece| if let Piece::Value(slot) = piece { Some(*slot) } else { None })
     }

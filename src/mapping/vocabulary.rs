@@ -22,6 +22,8 @@ pub struct Vocabulary {
     pub base: String,
     /// One for each table of the schema.
     pub roles: Vec<Role>,
+    /// For each table that is a subclass, its reference to the table whose IRIs it shares.
+    pub superclass: Vec<Option<usize>>,
     /// What the rules derived, by relation.
     pub facts: BTreeMap<&'static str, Vec<Fact>>,
 }
@@ -32,12 +34,25 @@ mod rules {
 
     include!("../../rules/default_mapping.rs");
 
-    pub fn derive(schema: &Schema) -> (Vec<Role>, BTreeMap<&'static str, Vec<Fact>>) {
+    pub fn derive(
+        schema: &Schema,
+        links: &[usize],
+        superclass: &[Option<usize>],
+    ) -> (Vec<Role>, BTreeMap<&'static str, Vec<Fact>>) {
         let key_names = |table: &super::Table| {
             table.references.iter().map(|key| table.column_names(&key.columns).join(";")).collect()
         };
         let key_names: Vec<Vec<String>> = schema.tables.iter().map(|table| key_names(table)).collect();
         let mut program = Crepe::new();
+        program.extend(
+            schema
+                .tables
+                .iter()
+                .zip(superclass)
+                .filter(|(_, key)| key.is_some())
+                .map(|(table, _)| Subclass(&table.name)),
+        );
+        program.extend(links.iter().map(|&table| Chosen(&schema.tables[table].name)));
         for (table, key_names) in schema.tables.iter().zip(&key_names) {
             let r = table.name.as_str();
             program.extend([Rel(r)]);
@@ -75,9 +90,10 @@ mod rules {
 }
 
 impl Vocabulary {
-    pub fn new(schema: &Schema, base: &str) -> Self {
-        let (roles, facts) = rules::derive(schema);
-        Self { base: base.to_owned(), roles, facts }
+    /// `links` are the tables that the user has chosen as link tables.
+    pub fn new(schema: &Schema, base: &str, links: &[usize], superclass: Vec<Option<usize>>) -> Self {
+        let (roles, facts) = rules::derive(schema, links, &superclass);
+        Self { base: base.to_owned(), superclass, roles, facts }
     }
 
     /// As the W3C Direct Mapping has it: every table is a class, and every column gives literals.
@@ -102,6 +118,16 @@ impl Vocabulary {
     pub fn reference(&self, table: &Table, key: &Reference) -> NamedNode {
         let columns: Vec<String> = table.column_names(&key.columns).into_iter().map(iri::safe).collect();
         NamedNode::new_unchecked(format!("{}#ref-{}", self.table(table).as_str(), columns.join(";")))
+    }
+
+    /// The references of a class that are properties. That to its superclass would link each row to itself.
+    pub fn mapped_references<'t>(&self, table: &'t Table, position: usize) -> impl Iterator<Item = &'t Reference> {
+        table
+            .references
+            .iter()
+            .enumerate()
+            .filter(move |(index, _)| self.superclass[position] != Some(*index))
+            .map(|(_, key)| key)
     }
 
     /// `db:` for the base, and a prefix for the properties of each class whose name can be one.

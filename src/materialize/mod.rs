@@ -4,7 +4,7 @@ mod stream;
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use oxrdf::{TermRef, Triple};
+use oxrdf::TermRef;
 
 use crate::engine::{Relation, Trie};
 use crate::error::Result;
@@ -37,7 +37,7 @@ impl Graph {
         drop(store);
         let from_files = if with_given { self.only_in_files()? } else { Vec::new() };
         let writer = Writer::begin(output, &self.prefixes(), &self.report)?;
-        writer.write_all(self.ontology.0.iter().map(Triple::as_ref))?;
+        writer.write_document(&self.ontology.0)?;
         if with_given {
             stream::write_rows(self, &writer)?;
         }

@@ -1,23 +1,6 @@
 //! Names as people read them.
 
-/// The words of `InvoiceLine`, `invoice_line` or `HTMLBody2`, as they are spelled.
-pub fn words(name: &str) -> Vec<String> {
-    let characters: Vec<char> = name.chars().collect();
-    let mut words = vec![String::new()];
-    for (at, &this) in characters.iter().enumerate() {
-        let (before, after) = (characters[at.saturating_sub(1)], characters.get(at + 1).copied().unwrap_or(' '));
-        let is_separator = this == '_' || this == '-' || this.is_whitespace();
-        let starts_word = this.is_uppercase()
-            && (before.is_lowercase() || before.is_numeric() || before.is_uppercase() && after.is_lowercase())
-            || this.is_ascii_digit() && before.is_lowercase();
-        if is_separator || starts_word {
-            words.push(String::new());
-        }
-        words.last_mut().into_iter().for_each(|word| word.extend((!is_separator).then_some(this)));
-    }
-    words.retain(|word| !word.is_empty());
-    words
-}
+use crate::text::words;
 
 /// `InvoiceLine` is "Invoice line". Acronyms stay, unless the whole name is in capitals.
 pub fn readable(name: &str) -> String {

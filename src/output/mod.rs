@@ -1,5 +1,6 @@
 //! Triples as bytes, in any RDF format, from any number of threads.
 
+mod document;
 mod encoder;
 mod gzip;
 mod json_ld;
@@ -12,6 +13,7 @@ use std::io::Write;
 use std::path::Path;
 use std::str::FromStr;
 
+pub use document::Document;
 use oxrdf::NamedNode;
 pub use writer::{Triples, Writer};
 

@@ -2,13 +2,13 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use oxrdf::{NamedNode, NamedNodeRef, TermRef, TripleRef};
+use oxrdf::{NamedNode, NamedNodeRef, TermRef, Triple};
 use parking_lot::Mutex;
 
 use super::encoder::Encoder;
 use super::prefixes::Prefixes;
 use super::sequence::{Chunk, Sequence};
-use super::{Format, Output, gzip};
+use super::{Format, Output, document, gzip};
 use crate::error::{Error, Result};
 use crate::parallel;
 use crate::report::{Report, Tally};
@@ -97,10 +97,17 @@ impl<'w> Writer<'w> {
         parallel::try_workers_at_most(threads, tasks, || (), run_one).map(drop)
     }
 
-    pub fn write_all<'t>(&self, triples: impl Iterator<Item = TripleRef<'t>> + Clone + Sync) -> Result<()> {
+    /// Writes the triples of a [`Document`](super::Document).
+    pub fn write_document(&self, triples: &[Triple]) -> Result<()> {
+        if self.format == Format::Turtle {
+            self.report.triples.fetch_add(triples.len() as u64, Relaxed);
+            return self.raw(document::turtle(triples, &self.prefixes));
+        }
+        let mut triples = triples.iter().map(Triple::as_ref).collect::<Vec<_>>();
+        triples.sort_by_key(|triple| triple.subject.is_blank_node());
         self.run(1, 1, |_, out| {
             triples
-                .clone()
+                .iter()
                 .try_for_each(|triple| out.write(triple.subject.into(), triple.predicate, triple.object, None))
         })
     }

@@ -9,6 +9,7 @@ use super::diagnostic::{Diagnostics, Span};
 use super::syntax::{self, Kind, Name, Node};
 use super::{DerivedRelation, Program, Scope};
 use crate::expression::{Function, compile_regex};
+use crate::schema::audit_facts::INTERNAL;
 use crate::schema::facts::{FURTHER, RESERVED};
 use crate::text;
 
@@ -77,7 +78,7 @@ impl<'a> Names<'a> {
             // A built-in rule set means the same whatever the tables are called.
             _ if is_bare
                 && diagnostics.is_built_in(atom.span)
-                && let Some(fact) = schema_fact(&FURTHER, name) =>
+                && let Some(fact) = schema_fact(&FURTHER, name).or(schema_fact(&INTERNAL, name)) =>
             {
                 return fact;
             }

@@ -7,8 +7,9 @@ use std::collections::VecDeque;
 use foldhash::HashMap;
 use oxrdf::TermRef;
 
-use super::{Atom, Condition, Predicate, Program};
+use super::{Atom, Condition, Predicate, Program, Rule};
 use crate::engine::components;
+use crate::schema::facts::is_about_rows;
 
 /// Negation or an aggregate inside a recursion.
 pub struct Cycle {
@@ -169,6 +170,28 @@ impl Program {
         let strata: Vec<usize> = graph.node_of_rule.iter().map(|&node| strata[node].unwrap_or(0)).collect();
         self.rules.iter_mut().zip(strata).for_each(|(rule, stratum)| rule.stratum = stratum);
         if cycles.is_empty() { Ok(()) } else { Err(cycles) }
+    }
+
+    /// Drops and returns the rules that depend on rows or triples. The other rules for `kept` stay.
+    pub fn drop_readers_of_rows(&mut self, kept: usize) -> Vec<Rule> {
+        let mut dropped: Vec<Rule> = Vec::new();
+        loop {
+            let needs_rows = |atom: &Atom| match atom.predicate {
+                Predicate::Table(..) | Predicate::Triple => true,
+                Predicate::Schema(name) => is_about_rows(name),
+                Predicate::Derived(relation) => {
+                    relation != kept && dropped.iter().any(|rule| rule.head.predicate == atom.predicate)
+                }
+            };
+            let more: Vec<Rule> = self
+                .rules
+                .extract_if(.., |rule| rule.body.iter().filter_map(Condition::atom).any(needs_rows))
+                .collect();
+            if more.is_empty() {
+                return dropped;
+            }
+            dropped.extend(more);
+        }
     }
 
     /// Drops the rules that cannot contribute to any of `goals`.

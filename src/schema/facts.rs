@@ -20,7 +20,7 @@ pub const RESERVED: [(&str, usize); 11] = [
 ];
 
 /// These yield to a table or a derived relation of the same name, so that adding one breaks no rule file.
-pub const FURTHER: [(&str, usize); 14] = [
+pub const FURTHER: [(&str, usize); 22] = [
     ("View", 1),
     ("TableComment", 2),
     ("Column", 3),
@@ -35,7 +35,20 @@ pub const FURTHER: [(&str, usize); 14] = [
     ("UniqueColumn", 4),
     ("Index", 2),
     ("IndexColumn", 4),
+    ("RowCount", 2),
+    ("Orphans", 4),
+    ("IllTyped", 4),
+    ("NullKeys", 3),
+    ("DuplicateRows", 3),
+    ("SharedIris", 3),
+    ("OwnAncestors", 4),
+    ("Contained", 5),
 ];
+
+/// Whether the facts come from the rows, as those from `RowCount` on do.
+pub fn is_about_rows(name: &str) -> bool {
+    FURTHER.iter().skip_while(|fact| fact.0 != "RowCount").any(|fact| fact.0 == name)
+}
 
 pub type Fact = Vec<Term>;
 
@@ -101,7 +114,7 @@ impl Schema {
             "IndexColumn" => {
                 table.indexes.iter().flat_map(|index| numbered(&index.name, index.columns.clone())).collect()
             }
-            _ => Vec::new(),
+            _ => self.audit_facts(table, relation),
         }
     }
 }

@@ -1,5 +1,7 @@
 //! Tables, columns and keys as plain data.
 
+pub mod audit_facts;
+mod check;
 pub mod facts;
 mod selection;
 
@@ -18,6 +20,12 @@ pub struct Column {
     pub name: String,
     /// As the database spells it.
     pub sql_type: String,
+    /// Without its length, through any domain. Empty where values may be of any type.
+    pub base_type: String,
+    /// In characters, where the database enforces it.
+    pub max_length: Option<u64>,
+    /// Whether texts that differ in case are different.
+    pub keeps_case: bool,
     /// `None` where each value has a type of its own, as in a SQLite column that declares none.
     pub datatype: Option<Datatype>,
     /// Whether the database holds two values equal only if they are spelled the same. Not so under a case-blind
@@ -43,6 +51,8 @@ pub struct ForeignKey {
     pub parent_columns: Vec<String>,
     /// False where the database has not checked the rows that were there before it.
     pub validated: bool,
+    /// Can be checked at the end of a transaction.
+    pub deferrable: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -70,6 +80,8 @@ pub struct Index {
     pub primary: bool,
     /// Covers only the rows that meet a condition.
     pub partial: bool,
+    /// An ascending B-tree of whole columns in their own collation, and nothing more.
+    pub plain: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -77,6 +89,8 @@ pub enum Kind {
     #[default]
     Table,
     View,
+    /// Provided by a module, such as a full-text index. It has no keys.
+    Virtual,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -139,6 +153,11 @@ impl Table {
         whole.filter_map(|index| Some((index.name.as_str(), index.columns.iter().copied().collect::<Option<_>>()?)))
     }
 
+    /// Whether every row of a sound table has a value in all these columns.
+    pub fn is_required(&self, columns: &[usize]) -> bool {
+        columns.iter().all(|column| self.columns[*column].not_null || self.primary_key.contains(column))
+    }
+
     /// Whether no two rows agree in all these columns, NULLs aside.
     pub fn is_unique(&self, columns: &[usize]) -> bool {
         let within = |key: &[usize]| !key.is_empty() && key.iter().all(|column| columns.contains(column));
@@ -152,12 +171,16 @@ pub struct Schema {
     pub tables: Vec<Arc<Table>>,
     /// The names of the tables and views that were not selected.
     pub left_out: Vec<String>,
+    pub referenced_by_left_out: Vec<String>,
 }
 
 impl Schema {
     pub fn new(mut tables: Vec<Table>, selection: &Selection, report: &Report) -> Result<Self> {
         tables.sort_by(|a, b| a.name.cmp(&b.name));
-        let left_out = selection.apply(&mut tables, report)?;
+        let dropped = selection.apply(&mut tables, report)?;
+        let referenced_by_left_out =
+            dropped.iter().flat_map(|table| &table.foreign_keys).map(|key| key.parent.clone()).collect();
+        let left_out: Vec<String> = dropped.into_iter().map(|table| table.name).collect();
         let positions: HashMap<String, usize> =
             tables.iter().zip(0..).map(|(table, at)| (table.name.clone(), at)).collect();
         for child in 0..tables.len() {
@@ -189,7 +212,7 @@ impl Schema {
             references.sort_by_key(|key| (key.columns.iter().copied().min(), key.columns.clone(), key.parent));
             tables[child].references = references;
         }
-        Ok(Self { tables: tables.into_iter().map(Arc::new).collect(), left_out })
+        Ok(Self { tables: tables.into_iter().map(Arc::new).collect(), left_out, referenced_by_left_out })
     }
 
     pub fn table_names(&self) -> impl Iterator<Item = &str> + Clone {
@@ -216,6 +239,13 @@ impl Schema {
 impl Reference {
     pub fn pairs(&self) -> impl Iterator<Item = (usize, usize)> {
         self.columns.iter().copied().zip(self.parent_columns.iter().copied())
+    }
+
+    /// Whether a value that matches a parent's key is sure to be spelled as that key is.
+    pub fn is_spelled_alike(&self, child: &Table, parent: &Table) -> bool {
+        self.pairs()
+            .map(|(from, to)| (&child.columns[from], &parent.columns[to]))
+            .all(|(from, to)| from.datatype == to.datatype && from.compares_exactly && to.compares_exactly)
     }
 
     fn is_same_as(&self, other: &Self) -> bool {

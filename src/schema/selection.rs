@@ -18,8 +18,8 @@ pub struct Selection {
 type Match = (usize, Option<usize>);
 
 impl Selection {
-    /// Drops tables and hides columns. Returns the names of the dropped tables.
-    pub(super) fn apply(&self, tables: &mut Vec<Table>, report: &Report) -> Result<Vec<String>> {
+    /// Drops tables and hides columns. Returns the dropped tables.
+    pub(super) fn apply(&self, tables: &mut Vec<Table>, report: &Report) -> Result<Vec<Table>> {
         let mut shown: Vec<Vec<bool>> = tables
             .iter()
             .map(|table| vec![self.include.is_empty() && (self.views || table.kind != Kind::View); table.columns.len()])
@@ -54,7 +54,7 @@ impl Selection {
         let mut left_out = Vec::new();
         for (mut table, shown) in std::mem::take(tables).into_iter().zip(shown) {
             table.columns.iter_mut().zip(&shown).for_each(|(column, shown)| column.hidden = !shown);
-            if shown.contains(&true) { tables.push(table) } else { left_out.push(table.name) }
+            if shown.contains(&true) { tables.push(table) } else { left_out.push(table) }
         }
         Ok(left_out)
     }

@@ -1,6 +1,6 @@
 //! Where the databases' SQL differs. MySQL sessions are set to standard quoting.
 
-use crate::schema::Column;
+use crate::schema::{Column, Table};
 use crate::term::Datatype;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,6 +14,11 @@ impl Dialect {
     pub fn quote(self, name: &str) -> String {
         let quote = if self == Self::MySql { "`" } else { "\"" };
         format!("{quote}{}{quote}", name.replace(quote, &quote.repeat(2)))
+    }
+
+    /// As a user would write it in a statement.
+    pub fn table_name(self, table: &Table) -> String {
+        table.namespace.iter().chain([&table.local_name]).map(|name| self.quote(name)).collect::<Vec<_>>().join(".")
     }
 
     /// `text` has no NUL.

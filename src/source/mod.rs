@@ -32,6 +32,9 @@ pub type Part = Option<String>;
 
 /// An open snapshot of a database.
 pub trait Source: Send + Sync {
+    /// For messages. It has no password.
+    fn name(&self) -> String;
+
     fn dialect(&self) -> Dialect;
 
     fn tables(&self, report: &Report) -> Result<Vec<Table>>;

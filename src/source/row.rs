@@ -17,6 +17,7 @@ enum Stored {
     Null,
     Integer(i64),
     Text(Datatype, usize, usize),
+    IllTyped(usize, usize),
 }
 
 /// How many values of one slot could not be read as they should.
@@ -43,7 +44,21 @@ impl Row {
             Stored::Null => Cell::Null,
             Stored::Integer(value) => Cell::Integer(value),
             Stored::Text(datatype, start, end) => Cell::Text(datatype, &self.text[start..end]),
+            Stored::IllTyped(start, end) => Cell::Text(Datatype::String, &self.text[start..end]),
         }
+    }
+
+    /// The lexical form of a value, or nothing for NULL.
+    pub fn spelled(&self, slot: Slot) -> String {
+        match self.cell(slot) {
+            Cell::Null => String::new(),
+            Cell::Integer(value) => value.to_string(),
+            Cell::Text(_, text) => text.to_owned(),
+        }
+    }
+
+    pub fn is_ill_typed(&self, slot: Slot) -> bool {
+        matches!(self.cells[slot], Stored::IllTyped(..))
     }
 
     /// Every slot that is read must be set after this.
@@ -95,7 +110,9 @@ impl Row {
     /// Keeps as a plain string a value that its column's type cannot hold.
     pub(super) fn set_ill_typed(&mut self, slot: Slot, bytes: &[u8]) {
         self.faults[slot].ill_typed += 1;
+        let start = self.text.len();
         self.set_string(slot, bytes);
+        self.cells[slot] = Stored::IllTyped(start, self.text.len());
     }
 
     /// Reads a value from the text that SQL databases print for it.

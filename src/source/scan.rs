@@ -109,7 +109,7 @@ impl<'a> Scans<'a> {
     pub fn read(&self, task: usize, mut each: impl FnMut(&Row) -> Result<()>) -> Result<()> {
         let (scan, part) = (&self.scans[self.tasks[task].0], &self.tasks[task].1);
         let slots: Vec<Slot> = scan.fields.iter().map(|field| field.0).collect();
-        let sql = scan.select.sql(self.source.dialect(), &slots, part.as_deref().as_slice(), scan.sorted);
+        let sql = scan.select.sql(self.source.dialect(), &slots, part.as_deref(), scan.sorted);
         let report = |rows| self.report.saw_rows(&scan.select.table.name, scan.rows.fetch_add(rows, Relaxed) + rows);
         let (mut row, mut rows) = (Row::new(scan.select.slot_count()), 0);
         self.source.read(&sql, scan, &mut row, &mut |row| {

@@ -23,11 +23,13 @@ pub struct Select {
     pub joins: Vec<Join>,
     /// Columns of the first table.
     pub sorted_by: Vec<usize>,
+    /// SQL over the aliases `t0`, `t1` and so on.
+    pub conditions: Vec<String>,
 }
 
 impl From<&Arc<Table>> for Select {
     fn from(table: &Arc<Table>) -> Self {
-        Self { table: table.clone(), joins: Vec::new(), sorted_by: Vec::new() }
+        Self { table: table.clone(), joins: Vec::new(), sorted_by: Vec::new(), conditions: Vec::new() }
     }
 }
 
@@ -58,8 +60,8 @@ impl Select {
         (0, &self.table, None)
     }
 
-    /// The query for `slots`, of the rows that meet all `conditions`.
-    pub fn sql(&self, dialect: Dialect, slots: &[Slot], conditions: &[&str], sorted: bool) -> String {
+    /// The query for `slots`, of the rows of one part.
+    pub fn sql(&self, dialect: Dialect, slots: &[Slot], part: Option<&str>, sorted: bool) -> String {
         const ROW_NUMBER: &str = "ontorel_row_number";
         let name = |alias: usize, column: &Column| format!("t{alias}.{}", dialect.quote(&column.name));
         let mut from: Vec<String> = self.tables().map(|table| table.sql.clone()).collect();
@@ -92,6 +94,7 @@ impl Select {
                 on.join(" AND ")
             );
         }
+        let conditions: Vec<&str> = self.conditions.iter().map(String::as_str).chain(part).collect();
         if !conditions.is_empty() {
             let _ = write!(sql, " WHERE ({})", conditions.join(") AND ("));
         }

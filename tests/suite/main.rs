@@ -1,5 +1,6 @@
 //! The product from the outside. One binary, so that an edit links once.
 
+mod audit;
 mod chinook;
 mod command_line;
 mod datalog;
@@ -8,6 +9,7 @@ mod examples;
 mod formats;
 mod functions;
 mod mysql;
+mod ontology;
 mod postgres;
 mod rdb2rdf;
 mod servers;

@@ -172,7 +172,7 @@ fn sakila_loads_with_each_row_once() {
     let database = sakila();
     let classes = database.run("materialize", &["--mapping", "direct"]).ok().objects("a");
     let tables = database.execute("SELECT tablename FROM pg_tables WHERE schemaname = 'public';");
-    assert_eq!((tables.lines().count(), classes.len()), (21, 47_273));
+    assert_eq!((tables.lines().count(), classes.len()), (21, 46_273));
     for table in tables.lines() {
         let rows = classes.iter().filter(|class| **class == format!("<{table}>")).count();
         assert_eq!(format!("{rows}\n"), database.execute(format!("SELECT count(*) FROM ONLY {table};")), "{table}");

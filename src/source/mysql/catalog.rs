@@ -12,7 +12,7 @@ use crate::sql_text::{self, Token};
 pub fn read(source: &dyn Source, others: &[String]) -> Result<Vec<Table>> {
     let about = source.query(
         "SELECT database(), (SELECT GROUP_CONCAT(column_name) FROM information_schema.columns
-                             WHERE table_schema = 'information_schema' AND table_name = 'CHECK_CONSTRAINTS')",
+                             WHERE table_schema = 'information_schema' AND table_name = 'CHECK_CONSTRAINTS'), version()",
     )?;
     let home = about[0].text(0);
     let schemas: Vec<String> = std::iter::once(home)
@@ -32,9 +32,11 @@ pub fn read(source: &dyn Source, others: &[String]) -> Result<Vec<Table>> {
             .iter()
             .for_each(|record| tables.get_mut(&place(record)).into_iter().for_each(|table| add(table, record)));
     };
-    let fields = "column_name, column_type, is_nullable, column_default, column_comment";
-    each(query(fields, "columns", "ORDER BY ordinal_position")?, &|table, record| table.columns.push(column(record)));
-    let fields = "index_name, column_name, non_unique";
+    let fields = "column_name, column_type, is_nullable, column_default, column_comment, data_type, character_maximum_length, collation_name";
+    each(query(fields, "columns", "ORDER BY ordinal_position")?, &|table, record| {
+        table.columns.push(column(record, about[0].text(2).contains("MariaDB")))
+    });
+    let fields = "index_name, column_name, non_unique, index_type = 'BTREE' AND sub_part IS NULL AND collation = 'A'";
     each(query(fields, "statistics", "ORDER BY index_name, seq_in_index")?, &add_index_column);
     let fields = "constraint_name, column_name, referenced_table_schema, referenced_table_name, referenced_column_name";
     let pairs = query(
@@ -43,6 +45,11 @@ pub fn read(source: &dyn Source, others: &[String]) -> Result<Vec<Table>> {
         "AND referenced_table_name IS NOT NULL ORDER BY constraint_name, ordinal_position",
     )?;
     each(pairs, &|table, record| {
+        if !schemas.contains(&Dialect::MySql.literal(record.text(4))) {
+            let caveat =
+                format!("{} references the database {}, which ?schemas= would add", record.text(3), record.text(4));
+            return table.caveats.push(caveat);
+        }
         if table.foreign_keys.last().is_none_or(|key| key.name != record.text(2)) {
             let parent = named(record.text(4), record.text(5)).name;
             table.foreign_keys.push(ForeignKey {
@@ -93,13 +100,19 @@ fn table(record: &Record, named: Table) -> Table {
     }
 }
 
-fn column(record: &Record) -> Column {
+fn column(record: &Record, is_mariadb: bool) -> Column {
     let mut column = Column {
         name: record.text(2).to_owned(),
         sql_type: record.text(3).to_owned(),
         not_null: record.text(4) == "NO",
-        // MariaDB prints a missing default as the bare word, and text in quotes.
-        default: record.get(5).filter(|default| default != "NULL"),
+        base_type: format!("{}{}", record.text(7), if record.text(3).contains(" unsigned") { " unsigned" } else { "" }),
+        max_length: record.text(8).parse().ok().filter(|_| record.text(7).ends_with("char")),
+        keeps_case: record.text(9).ends_with("_bin"),
+        // MariaDB prints a missing default as the bare word and text in quotes. MySQL prints text bare.
+        default: match record.get(5) {
+            Some(default) if default.eq_ignore_ascii_case("NULL") => (!is_mariadb).then(|| format!("'{default}'")),
+            default => default,
+        },
         comment: record.get(6).filter(|comment| !comment.is_empty()),
         ..Column::default()
     };
@@ -123,9 +136,13 @@ fn add_index_column(table: &mut Table, record: &Record) {
             name: name.to_owned(),
             unique: record.number(4) == 0,
             primary: name == "PRIMARY",
+            plain: true,
             ..Index::default()
         });
     }
-    table.indexes.last_mut().into_iter().for_each(|index| index.columns.push(column));
+    if let Some(index) = table.indexes.last_mut() {
+        index.columns.push(column);
+        index.plain &= record.is_true(5);
+    }
     table.primary_key.extend(column.filter(|_| name == "PRIMARY"));
 }

@@ -65,6 +65,10 @@ impl MySql {
 }
 
 impl Source for MySql {
+    fn name(&self) -> String {
+        self.connector.name.clone()
+    }
+
     fn dialect(&self) -> Dialect {
         Dialect::MySql
     }

@@ -31,7 +31,8 @@ const COLUMNS: &str = ", base AS (
     SELECT a.attrelid, a.attnum, a.attname, format_type(a.atttypid, a.atttypmod), a.attnotnull OR b.required,
         CASE WHEN t.typnamespace = 'pg_catalog'::regnamespace THEN t.typname END, t.oid,
         coalesce(pg_get_expr(d.adbin, d.adrelid), b.fallback), col_description(a.attrelid, a.attnum),
-        has_column_privilege(a.attrelid, a.attnum, 'SELECT'), coalesce(o.collisdeterministic, true)
+        has_column_privilege(a.attrelid, a.attnum, 'SELECT'), coalesce(o.collisdeterministic, true), t.typname,
+        CASE WHEN t.typname IN ('varchar', 'bpchar') THEN nullif(greatest(a.atttypmod, b.modifier), -1) - 4 END
     FROM relation r JOIN pg_attribute a ON a.attrelid = r.oid AND a.attnum > 0 AND NOT a.attisdropped
     JOIN base b ON b.oid = a.atttypid JOIN pg_type t ON t.oid = b.base
     LEFT JOIN pg_attrdef d ON (d.adrelid, d.adnum) = (a.attrelid, a.attnum) LEFT JOIN pg_collation o ON o.oid = a.attcollation
@@ -39,13 +40,14 @@ const COLUMNS: &str = ", base AS (
 
 const ENUMS: &str = "SELECT enumtypid, enumlabel FROM pg_enum ORDER BY enumtypid, enumsortorder";
 
-const INDEXES: &str = "SELECT i.indrelid, c.relname, i.indkey, i.indnkeyatts, i.indisunique, i.indisprimary, i.indpred IS NOT NULL
+const INDEXES: &str = "SELECT i.indrelid, c.relname, i.indkey, i.indnkeyatts, i.indisunique, i.indisprimary, i.indpred IS NOT NULL,
+    pg_get_indexdef(i.indexrelid) ~ 'USING btree \\((\"[^\"]*\"|[^ ,()]+)(, (\"[^\"]*\"|[^ ,()]+))*\\)$'
     FROM relation r JOIN pg_index i ON i.indrelid = r.oid JOIN pg_class c ON c.oid = i.indexrelid WHERE i.indisvalid ORDER BY c.relname";
 
 /// A key to a partitioned table has a child constraint for each partition.
 const CONSTRAINTS: &str = "SELECT k.conrelid, k.conname, k.contype, k.convalidated, array_to_string(k.conkey, ' '),
     coalesce(pg_partition_root(k.confrelid)::oid, k.confrelid), array_to_string(k.confkey, ' '),
-    CASE WHEN k.contype = 'c' THEN pg_get_constraintdef(k.oid) END
+    CASE WHEN k.contype = 'c' THEN pg_get_constraintdef(k.oid) END, k.condeferrable
     FROM relation r JOIN pg_constraint k ON k.conrelid = r.oid WHERE k.contype IN ('f', 'c') AND k.conparentid = 0 ORDER BY k.conname";
 
 pub fn read(source: &dyn Source, schemas: &[String], report: &Report) -> Result<Vec<Table>> {
@@ -77,8 +79,8 @@ pub fn read(source: &dyn Source, schemas: &[String], report: &Report) -> Result<
         if record.is_true(5) {
             table.primary_key = columns.iter().copied().collect::<Option<_>>().unwrap_or_default();
         }
-        let [unique, primary, partial] = [4, 5, 6].map(|field| record.is_true(field));
-        table.indexes.push(Index { name: record.text(1).to_owned(), columns, unique, primary, partial });
+        let [unique, primary, partial, plain] = [4, 5, 6, 7].map(|field| record.is_true(field));
+        table.indexes.push(Index { name: record.text(1).to_owned(), columns, unique, primary, partial, plain });
     }
     for record in query(CONSTRAINTS)? {
         let parent = tables.get(&record.number(5)).map(|parent| {
@@ -88,9 +90,14 @@ pub fn read(source: &dyn Source, schemas: &[String], report: &Report) -> Result<
         let Some(table) = tables.get_mut(&record.number(0)) else { continue };
         let (name, validated) = (record.text(1).to_owned(), record.is_true(3));
         match (parent, columns_of(record.number(0), record.text(4)).into_iter().collect()) {
-            (Some((parent, parent_columns)), Some(columns)) => {
-                table.foreign_keys.push(ForeignKey { name, columns, parent, parent_columns, validated })
-            }
+            (Some((parent, parent_columns)), Some(columns)) => table.foreign_keys.push(ForeignKey {
+                name,
+                columns,
+                parent,
+                parent_columns,
+                validated,
+                deferrable: record.is_true(8),
+            }),
             _ if record.text(2) == "c" => {
                 table.checks.push(crate::schema::Check { name, sql: record.text(7).to_owned(), validated })
             }
@@ -139,6 +146,8 @@ fn column(record: &Record, labels: &HashMap<u64, Vec<String>>) -> Column {
     let mut column = Column {
         name: record.text(2).to_owned(),
         sql_type: record.text(3).to_owned(),
+        base_type: record.text(11).to_owned(),
+        max_length: record.text(12).parse().ok(),
         not_null: record.is_true(4),
         default: record.get(7),
         comment: record.get(8),
@@ -147,5 +156,6 @@ fn column(record: &Record, labels: &HashMap<u64, Vec<String>>) -> Column {
     };
     values::describe(&mut column, record.text(5));
     column.compares_exactly &= record.is_true(10);
+    column.keeps_case = column.compares_exactly && column.base_type != "uuid";
     column
 }

@@ -144,6 +144,10 @@ impl Postgres {
 }
 
 impl Source for Postgres {
+    fn name(&self) -> String {
+        self.connector.name.clone()
+    }
+
     fn dialect(&self) -> Dialect {
         Dialect::Postgres
     }

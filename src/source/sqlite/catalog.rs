@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 use rusqlite::Connection;
 
-use super::{cause_of, values};
+use super::{cause_of, definition, values};
 use crate::report::Report;
 use crate::schema::{Column, ForeignKey, Index, Kind, Table};
 use crate::source::Dialect;
@@ -24,6 +24,12 @@ pub fn read(connection: &Connection, report: &Report) -> rusqlite::Result<Vec<Ta
             Err(cause) => return Err(cause),
         }
     }
+    let definitions =
+        query::<(String, String)>(connection, "SELECT name, sql FROM main.sqlite_schema WHERE type = 'table'", [])?;
+    let definitions: HashMap<String, String> = definitions.into_iter().collect();
+    tables
+        .iter_mut()
+        .for_each(|table| definition::read(definitions.get(&table.name).map_or("", String::as_str), table));
     spell_parents_as_declared(&mut tables);
     Ok(tables)
 }
@@ -37,7 +43,11 @@ where
 
 fn read_table(connection: &Connection, name: &str, kind: &str, without_rowid: bool) -> rusqlite::Result<Table> {
     let mut table = Table {
-        kind: if kind == "view" { Kind::View } else { Kind::Table },
+        kind: match kind {
+            "table" => Kind::Table,
+            "view" => Kind::View,
+            _ => Kind::Virtual,
+        },
         sql: format!("main.{}", Dialect::Sqlite.quote(name)),
         ..Table::named(None, name)
     };
@@ -56,6 +66,8 @@ fn read_table(connection: &Connection, name: &str, kind: &str, without_rowid: bo
                 .is_none_or(|collation| collation.to_bytes().eq_ignore_ascii_case(b"BINARY"));
         key.extend((place_in_key > 0).then_some((place_in_key, table.columns.len())));
         table.columns.push(Column {
+            base_type: datatype.map_or("", Datatype::local_name).to_owned(),
+            keeps_case: compares_exactly,
             name: column,
             sql_type,
             datatype,
@@ -85,10 +97,11 @@ fn read_table(connection: &Connection, name: &str, kind: &str, without_rowid: bo
 fn read_indexes(connection: &Connection, table: &mut Table) -> rusqlite::Result<()> {
     let sql = "SELECT name, \"unique\", origin, partial FROM pragma_index_list(?, 'main') ORDER BY name";
     for (name, unique, origin, partial) in query::<(String, bool, String, bool)>(connection, sql, [&table.name])? {
-        let parts: Vec<(Option<String>,)> =
-            query(connection, "SELECT name FROM pragma_index_info(?, 'main')", [&name])?;
-        let columns = parts.into_iter().map(|(column,)| table.column(&column?)).collect();
-        table.indexes.push(Index { name, columns, unique, primary: origin == "pk", partial });
+        let sql = "SELECT name, NOT desc AND coll = 'BINARY' FROM pragma_index_xinfo(?, 'main') WHERE key";
+        let parts: Vec<(Option<String>, bool)> = query(connection, sql, [&name])?;
+        let plain = parts.iter().all(|part| part.1);
+        let columns = parts.into_iter().map(|(column, _)| table.column(&column?)).collect();
+        table.indexes.push(Index { name, columns, unique, primary: origin == "pk", partial, plain });
     }
     Ok(())
 }
@@ -102,6 +115,7 @@ fn read_foreign_keys(connection: &Connection, table: &mut Table) -> rusqlite::Re
             columns: key.iter().filter_map(|pair| table.column(&pair.2)).collect(),
             parent: key[0].1.clone(),
             validated: true,
+            deferrable: false,
             parent_columns: key.iter().filter_map(|pair| pair.3.clone()).collect(),
         });
     }

@@ -2,6 +2,7 @@
 
 mod catalog;
 mod connect;
+mod definition;
 mod script;
 mod values;
 
@@ -40,6 +41,10 @@ fn cause_of(error: &rusqlite::Error) -> String {
 }
 
 impl Source for Sqlite {
+    fn name(&self) -> String {
+        self.name.clone()
+    }
+
     fn dialect(&self) -> Dialect {
         Dialect::Sqlite
     }

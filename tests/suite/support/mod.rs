@@ -85,7 +85,7 @@ impl Run {
         let mut objects: Vec<String> = self
             .triples()
             .iter()
-            .filter_map(|triple| Some(triple.split_once(&format!(" {predicate} "))?.1.to_owned()))
+            .filter_map(|triple| Some(triple.split_once(' ')?.1.strip_prefix(predicate)?.strip_prefix(' ')?.to_owned()))
             .collect();
         objects.sort();
         objects
