@@ -93,6 +93,7 @@ impl Graph {
             aggregates: Vec::new(),
             variables: vec!["_".into(); arity],
             written: Default::default(),
+            runs_once: false,
             stratum: program.rules.iter().map(|rule| rule.stratum + 1).max().unwrap_or(0),
         });
         self.threads.install(|| {

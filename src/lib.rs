@@ -28,13 +28,16 @@ mod measure;
 mod ontology;
 mod output;
 mod parallel;
+mod rdf_text;
 mod report;
 mod rule;
 mod schema;
 mod source;
+mod sparql_text;
 mod sql_text;
 mod term;
 mod text;
+mod xml;
 
 pub use audit::{Audit, AuditOptions, Finding, Severity};
 pub use error::{Error, ErrorKind, Result};

@@ -1,6 +1,6 @@
 //! What a job tells its user besides the result: progress and counted warnings.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -28,6 +28,7 @@ impl fmt::Display for Warning {
 pub struct Report {
     rows: Mutex<BTreeMap<String, u64>>,
     warnings: Mutex<Tally>,
+    pub(crate) inconsistencies: Mutex<BTreeSet<String>>,
     pub(crate) derived: AtomicU64,
     pub(crate) triples: AtomicU64,
     pub(crate) inferred: AtomicU64,
@@ -57,6 +58,11 @@ impl Report {
     /// The warnings so far, in the order of their text.
     pub fn warnings(&self) -> Vec<Warning> {
         self.warnings.lock().0.iter().map(|(message, &count)| Warning { message: message.clone(), count }).collect()
+    }
+
+    /// The contradictions that `owl-rl` has found: each a line that names the rule, and then the triples that cause it.
+    pub fn inconsistencies(&self) -> Vec<String> {
+        self.inconsistencies.lock().iter().cloned().collect()
     }
 
     pub(crate) fn warn(&self, message: impl Into<String>) {

@@ -10,10 +10,10 @@ use std::collections::BTreeMap;
 use std::str::FromStr;
 
 pub use options::AuditOptions;
-use oxrdf::Term;
 
 use crate::error::{Error, Result};
 use crate::graph::{Graph, Key};
+use crate::rdf_text::text_of;
 use crate::rule::{Argument, Predicate, Program, RuleSource};
 use crate::schema::Table;
 
@@ -124,14 +124,6 @@ impl Audit<'_> {
     }
 }
 
-fn text_of(term: &Term) -> String {
-    match term {
-        Term::Literal(literal) => literal.value().to_owned(),
-        Term::NamedNode(node) => node.as_str().to_owned(),
-        Term::BlankNode(node) => node.to_string(),
-    }
-}
-
 /// Splits `a, b`, unless that is the name of a column.
 fn columns_of(list: &str, table: Option<&Table>) -> Vec<String> {
     match list {
@@ -150,7 +142,7 @@ impl Graph {
         let constants = |arguments: &[Argument]| {
             arguments
                 .iter()
-                .filter_map(|argument| Some(text_of(&argument.constant()?.into_owned())))
+                .filter_map(|argument| Some(text_of(&argument.constant()?.into_owned()).to_owned()))
                 .collect::<Vec<_>>()
         };
         let declared = built_in
@@ -236,7 +228,7 @@ impl Graph {
         let (mut program, goal) = (program.clone(), Predicate::Derived(relation));
         program.rules.retain(|rule| {
             rule.head.predicate != goal
-                || rule.head.arguments[0].constant().is_none_or(|check| is_on(&text_of(&check.into_owned())))
+                || rule.head.arguments[0].constant().is_none_or(|check| is_on(text_of(&check.into_owned())))
         });
         if options.schema_only {
             for rule in program
@@ -251,8 +243,9 @@ impl Graph {
         let store = self.threads.install(|| self.reason(&program, &self.limits))?;
         let mut facts = Vec::new();
         if let Some(relation) = store.get(&Key::Derived(relation)) {
-            relation
-                .for_each(|row| facts.push(row.iter().map(|&id| text_of(&self.dictionary.owned_term(id))).collect()));
+            relation.for_each(|row| {
+                facts.push(row.iter().map(|&id| text_of(&self.dictionary.owned_term(id)).to_owned()).collect())
+            });
         }
         Ok(facts)
     }

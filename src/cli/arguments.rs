@@ -51,6 +51,11 @@ pub enum Command {
   ontorel audit postgres://reader@db.example/shop -o audit.html
   ontorel audit shop.sqlite --fail-on never -o known.json && ontorel audit shop.sqlite --baseline known.json")]
     Audit(super::audit::Audit),
+    /// Write the mapping as R2RML, to edit and to give to --mapping
+    #[command(after_help = "Examples:
+  ontorel mapping shop.sqlite -o shop.r2rml.ttl
+  ontorel mapping shop.sqlite --mapping shop.xml")]
+    Mapping(Mapping),
     /// Print a script that completes commands in a shell
     #[command(after_help = "Example:\n  ontorel completions bash > ~/.local/share/bash-completion/completions/ontorel")]
     Completions { shell: clap_complete::Shell },
@@ -58,13 +63,13 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Source {
-    /// A SQLite file, a .sql script in SQLite's dialect, or a postgres:// or mysql:// URL
+    /// A SQLite file, a .sql script in SQLite's dialect, a postgres:// or mysql:// URL, or an RDF file
     #[arg(value_hint = ValueHint::FilePath)]
     pub source: OsString,
     /// What the IRIs of classes, properties and rows start with
     #[arg(long, value_name = "IRI", default_value = "http://example.com/base/", help_heading = "Source")]
     base: String,
-    /// default, or direct for the W3C Direct Mapping
+    /// default, direct (the W3C Direct Mapping), or a file: R2RML, R2RI or XML
     #[arg(long, value_name = "MAPPING", default_value = "default", help_heading = "Source")]
     pub mapping: PathBuf,
     /// Keep only these tables or table.columns (repeatable; * and ? match any text and one character)
@@ -93,7 +98,7 @@ pub struct Source {
 #[derive(Args)]
 #[command(next_help_heading = "Rules")]
 pub struct Rules {
-    /// A rule file (repeatable)
+    /// A rule file (.dl, .rq, .srl or .xml), or one of rdfs, rdfs-core and owl-rl (repeatable)
     #[arg(long, value_name = "FILE")]
     pub rules: Vec<PathBuf>,
     /// Add the triples of an RDF file (repeatable)
@@ -140,6 +145,14 @@ pub struct Ontology {
     /// Write a Mermaid class diagram instead
     #[arg(long, conflicts_with_all = ["shapes", "format", "graph"])]
     pub diagram: bool,
+    #[command(flatten)]
+    pub output: RdfOutput,
+}
+
+#[derive(Args)]
+pub struct Mapping {
+    #[command(flatten)]
+    pub source: Source,
     #[command(flatten)]
     pub output: RdfOutput,
 }

@@ -8,7 +8,7 @@ use indicatif::HumanCount;
 use ontorel::{Format, Graph, Output};
 
 use super::Failure;
-use super::arguments::{Destination, Eval, Materialize, Ontology, RdfOutput, Rules, Source};
+use super::arguments::{Destination, Eval, Mapping, Materialize, Ontology, RdfOutput, Rules, Source};
 use super::progress::{self, counted};
 use super::target::Target;
 
@@ -24,7 +24,11 @@ pub fn run(
 ) -> Result<bool, Failure> {
     let started = Instant::now();
     let graph = rules.into_iter().fold(source.builder(), |builder, rules| rules.apply(builder)).open()?;
-    let inputs = rules.into_iter().flat_map(Rules::files).map(PathBuf::as_path).chain([Path::new(&source.source)]);
+    let inputs = rules
+        .into_iter()
+        .flat_map(Rules::files)
+        .map(PathBuf::as_path)
+        .chain([Path::new(&source.source), &source.mapping]);
     let mut target = Target::create(destination.output.as_deref(), inputs)?;
     let shows_progress = !source.quiet && (destination.output.is_some() || !std::io::stdout().is_terminal());
     let outcome = progress::show(graph.report(), shows_progress, || job(&graph, &mut target));
@@ -33,10 +37,11 @@ pub fn run(
         progress::print_warnings(graph.report());
     }
     let (summary, answer) = outcome?;
+    let is_consistent = progress::print_inconsistencies(graph.report());
     if !source.quiet {
         progress::print_summary(graph.report(), &summary, started);
     }
-    Ok(answer)
+    Ok(answer && is_consistent)
 }
 
 impl RdfOutput {
@@ -59,6 +64,13 @@ pub fn ontology(Ontology { source, shapes, diagram, output }: &Ontology) -> Resu
         } else {
             graph.ontology(output)?
         }
+        Ok((counted(graph.report().triples(), "triple"), true))
+    })
+}
+
+pub fn mapping(Mapping { source, output }: &Mapping) -> Result<bool, Failure> {
+    run(source, None, &output.destination, |graph, target| {
+        graph.r2rml(output.to(target, Format::Turtle))?;
         Ok((counted(graph.report().triples(), "triple"), true))
     })
 }

@@ -83,6 +83,7 @@ fn run(command: Command) -> Result<bool, Failure> {
     match command {
         Command::Ontology(arguments) => jobs::ontology(&arguments),
         Command::Materialize(arguments) => jobs::materialize(&arguments),
+        Command::Mapping(arguments) => jobs::mapping(&arguments),
         Command::Eval(arguments) => jobs::eval(&arguments),
         Command::Audit(arguments) => arguments.run(),
         Command::Completions { shell } => {

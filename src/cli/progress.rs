@@ -49,6 +49,16 @@ pub fn print_warnings(report: &Report) {
     }
 }
 
+/// Says whether there are none.
+pub fn print_inconsistencies(report: &Report) -> bool {
+    let found = report.inconsistencies();
+    found.iter().take(MOST_WARNINGS).for_each(|inconsistency| say(format_args!("inconsistent: {inconsistency}")));
+    if found.len() > MOST_WARNINGS {
+        say(format_args!("inconsistent: and {} more", found.len() - MOST_WARNINGS));
+    }
+    found.is_empty()
+}
+
 pub fn print_summary(report: &Report, outcome: &str, started: Instant) {
     let warnings = counted(report.warnings().iter().map(|warning| warning.count).sum(), "warning");
     say(format_args!(

@@ -141,6 +141,12 @@ impl Relation {
         count
     }
 
+    #[must_use]
+    pub fn union(mut self, other: Self) -> Self {
+        self.insert(&other);
+        self
+    }
+
     /// Adds rows that are known to be new.
     pub(super) fn append(&mut self, new: Self) {
         if self.is_empty() && !new.is_empty() {

@@ -9,12 +9,13 @@ use foldhash::HashMap;
 use super::{Graph, Key, rdf_file};
 use crate::engine::{Limits, Tuning};
 use crate::error::{Error, Result};
-use crate::mapping::{Mapping, Vocabulary, find_superclasses};
+use crate::mapping::{Mapping, Target, Vocabulary, find_superclasses};
 use crate::report::Report;
 use crate::rule::{Program, RuleSource, Scope};
 use crate::schema::{Schema, Selection};
+use crate::source::Source;
 use crate::term::Dictionary;
-use crate::{ontology, source};
+use crate::{ontology, source, text};
 
 const MOST_THREADS: usize = 1024;
 /// Room for the deepest expression and the longest body, also in a debug build.
@@ -38,7 +39,7 @@ pub struct Builder {
 }
 
 impl Graph {
-    /// Starts from a source: the path of a SQLite file or of a `.sql` script, or a `postgres://` or `mysql://` URL.
+    /// Starts from a source: the path of a SQLite file, a `.sql` script or an RDF file, or a `postgres://` or `mysql://` URL.
     pub fn builder(source: impl Into<OsString>) -> Builder {
         Builder {
             source: source.into(),
@@ -62,12 +63,12 @@ impl Builder {
         Self { base: iri.into(), ..self }
     }
 
-    /// `default`, or `direct` for the W3C Direct Mapping.
+    /// `default`, `direct` for the W3C Direct Mapping, or the path of an R2RML, R2RI or XML mapping.
     pub fn mapping(self, mapping: impl Into<PathBuf>) -> Self {
         Self { mapping: mapping.into(), ..self }
     }
 
-    /// Adds a rule file.
+    /// Adds a rule file, or one of the built-in sets `rdfs`, `rdfs-core` and `owl-rl`.
     pub fn rules(mut self, file: impl Into<PathBuf>) -> Self {
         self.rules.push(RuleSource::File(file.into()));
         self
@@ -146,26 +147,37 @@ impl Builder {
         let threads = threads.map_err(|cause| Error::limit(format!("cannot start {count} threads: {cause}")))?;
         let report = Arc::new(Report::default());
         check_base(&self.base, &report)?;
-        let is_direct = self.mapping.as_os_str() == "direct";
-        let (source, schema) = threads.install(|| {
-            let mut source = source::open(&self.source, is_direct, &report)?;
-            let schema = Schema::new(source.tables(&report)?, &self.selection, &report)?;
-            source.settle(&schema).map(|()| (source, schema))
-        })?;
-        if schema.tables.is_empty() {
-            report.warn("the source has no tables, or none is selected");
-        }
-        let vocabulary = self.vocabulary(&schema, is_direct, &report)?;
-        let mapping = Mapping::from_vocabulary(&schema, &vocabulary);
+        let is_rdf = source::is_rdf_file(&self.source);
+        let (source, schema) = threads.install(|| self.connect(is_rdf, &report))?;
+        let vocabulary = self.vocabulary(&schema, &report)?;
+        let mut rules = self.rules.clone();
+        let mapping = if self.is_custom() {
+            let target =
+                Target { source: &*source, schema: &schema, base: &self.base, report: &report, allows_sql: true };
+            let text = text::read(&self.mapping)?;
+            let (mapping, has_rules) = threads.install(|| Mapping::parse(&self.mapping, &text, target))?;
+            rules.extend(has_rules.then(|| RuleSource::File(self.mapping.clone())));
+            mapping
+        } else {
+            Mapping::from_vocabulary(&schema, &vocabulary)
+        };
+        let files: Vec<PathBuf> =
+            is_rdf.then(|| self.source.clone().into()).into_iter().chain(self.with.iter().cloned()).collect();
         let numbered = mapping.maps.iter().flat_map(|map| &map.terms).filter_map(|term| term.numbered());
         let dictionary = Dictionary::new(numbered.map(|(prefix, blank, _)| (prefix.to_owned(), blank)));
-        let from_files = threads.install(|| rdf_file::read_all(&self.with, &self.base, &dictionary, &report))?;
-        let ontology = if self.with_ontology { ontology::triples(&schema, &vocabulary) } else { Vec::new() };
+        let from_files = threads.install(|| rdf_file::read_all(&files, &self.base, &dictionary, &report))?;
+        let ontology = if self.with_ontology {
+            ontology::triples(&schema, &vocabulary, self.is_custom().then_some(&mapping))
+        } else {
+            Vec::new()
+        };
         let partitioned = rdf_file::partition(&ontology, &dictionary);
         let mut graph = Graph {
             mapped: index(&mapping, &dictionary),
             ontology: (ontology, partitioned),
             program: Program::default(),
+            is_custom: self.is_custom(),
+            computed: Default::default(),
             loaded: Default::default(),
             limits: self.limits.clone(),
             tuning: Tuning::default(),
@@ -178,13 +190,29 @@ impl Builder {
             report,
             threads,
         };
-        graph.program = graph.compile(&self.rules)?;
+        graph.program = graph.compile(&rules)?;
         Ok(graph)
     }
 }
 
 impl Builder {
-    fn vocabulary(&self, schema: &Schema, is_direct: bool, report: &Report) -> Result<Vocabulary> {
+    fn is_custom(&self) -> bool {
+        self.mapping.as_os_str() != "default" && self.mapping.as_os_str() != "direct"
+    }
+
+    fn connect(&self, is_rdf: bool, report: &Report) -> Result<(Box<dyn Source>, Schema)> {
+        if is_rdf {
+            return Ok((Box::new(source::Nothing(self.source.to_string_lossy().into_owned())), Schema::default()));
+        }
+        let mut source = source::open(&self.source, self.mapping.as_os_str() == "direct", report)?;
+        // A mapping file says itself which views it wants.
+        let selection = Selection { views: self.selection.views || self.is_custom(), ..self.selection.clone() };
+        let schema = Schema::new(source.tables(report)?, &selection, report)?;
+        report.warn_times("the source has no tables, or none is selected", schema.tables.is_empty().into());
+        source.settle(&schema).map(|()| (source, schema))
+    }
+
+    fn vocabulary(&self, schema: &Schema, report: &Report) -> Result<Vocabulary> {
         let find =
             |name: &String| schema.find_table(name).map_err(|cause| Error::input(format!("--link-table: {cause}")));
         let links = self.link_tables.iter().map(find).collect::<Result<Vec<_>>>()?;
@@ -195,7 +223,7 @@ impl Builder {
             if self.subclasses { find_superclasses(schema, &links, report) } else { vec![None; schema.tables.len()] };
         let mut vocabulary = Vocabulary::new(schema, &self.base, &links, superclass);
         links.iter().try_for_each(|&table| vocabulary.confirm_link(schema, table, report))?;
-        if is_direct {
+        if self.mapping.as_os_str() == "direct" {
             vocabulary.make_direct(schema);
         }
         Ok(vocabulary)

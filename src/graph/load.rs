@@ -3,9 +3,11 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
+use oxrdf::vocab::rdf;
 use rayon::prelude::*;
 
 use super::extract::Extractor;
+use super::rdf_file::Buckets;
 use super::{Graph, Key};
 use crate::engine::Relation;
 use crate::error::Result;
@@ -16,7 +18,7 @@ use crate::source::{Scan, Scans, Select};
 use crate::term::{Dictionary, Id};
 
 /// One query, and for each relation that it feeds, that relation's index and the terms of its columns.
-struct Pass<'g> {
+pub(super) struct Pass<'g> {
     map: Cow<'g, TableMap>,
     outputs: Vec<(usize, Vec<usize>)>,
 }
@@ -39,7 +41,44 @@ impl Graph {
         let relations = self.read(&missing)?;
         let mut loaded = self.loaded.lock();
         loaded.extend(missing.into_iter().cloned().zip(relations));
-        Ok(keys.iter().map(|key| loaded.get(key).cloned()).collect())
+        let with_computed = |key: &Key| {
+            let parts = loaded.get(key).into_iter().chain(self.computed.get().and_then(|computed| computed.get(key)));
+            parts.cloned().collect::<Vec<_>>()
+        };
+        let parts: Vec<Vec<Relation>> = keys.iter().map(with_computed).collect();
+        drop(loaded);
+        Ok(parts.into_iter().map(|parts| parts.into_iter().reduce(Relation::union)).collect())
+    }
+
+    /// The maps that take a class or a property from a value, each with those triples.
+    pub(super) fn computing_maps(&self) -> Vec<Pass<'_>> {
+        let is_computed = |map: &TableMap, [_, predicate, object]: [usize; 3]| {
+            map.constant(predicate).is_none_or(|iri| iri == rdf::TYPE.into() && map.constant(object).is_none())
+        };
+        let pass = |map| Pass {
+            map: Cow::Borrowed(map),
+            outputs: map
+                .triples
+                .iter()
+                .filter(|triple| is_computed(map, triple.terms))
+                .map(|triple| (0, triple.terms.to_vec()))
+                .collect(),
+        };
+        self.mapping.maps.iter().filter(|_| self.is_custom).map(pass).filter(|pass| !pass.outputs.is_empty()).collect()
+    }
+
+    /// Which relations such maps feed is known only once they are read, so this must come before any triple is asked for.
+    pub(crate) fn load_computed(&self) -> Result<()> {
+        if self.computed.get().is_none() {
+            let mut buckets = Buckets::default();
+            self.extract(&self.computing_maps(), 1)?
+                .concat()
+                .iter()
+                .flat_map(|ids| ids.as_chunks().0)
+                .for_each(|&triple| buckets.add(triple));
+            let _ = self.computed.set(Buckets::sort([buckets]));
+        }
+        Ok(())
     }
 
     fn passes(&self, keys: &[&Key]) -> Vec<Pass<'_>> {
@@ -72,8 +111,8 @@ impl Graph {
         of_tables.into_values().chain(of_maps.into_values()).collect()
     }
 
-    fn read(&self, keys: &[&Key]) -> Result<Vec<Relation>> {
-        let passes = self.passes(keys);
+    /// For each of `count` outputs, its unsorted rows in pieces.
+    fn extract(&self, passes: &[Pass<'_>], count: usize) -> Result<Vec<Vec<Vec<Id>>>> {
         let scans =
             passes.iter().map(|pass| Scan::new(&pass.map.select, &pass.map.slots(pass.terms()), false)).collect();
         let scans = Scans::new(&*self.source, &self.report, scans)?;
@@ -93,11 +132,13 @@ impl Graph {
             self.limits.check_cancelled()
         };
         let mut workers =
-            parallel::try_workers_at_most(scans.readers(), scans.tasks(), || vec![Vec::new(); keys.len()], work)?;
+            parallel::try_workers_at_most(scans.readers(), scans.tasks(), || vec![Vec::new(); count], work)?;
         scans.finish();
-        let pieces: Vec<Vec<Vec<Id>>> = (0..keys.len())
-            .map(|index| workers.iter_mut().map(|rows| std::mem::take(&mut rows[index])).collect())
-            .collect();
+        Ok((0..count).map(|index| workers.iter_mut().map(|rows| std::mem::take(&mut rows[index])).collect()).collect())
+    }
+
+    fn read(&self, keys: &[&Key]) -> Result<Vec<Relation>> {
+        let pieces = self.extract(&self.passes(keys), keys.len())?;
         let arity = |key: &Key| match key {
             Key::Table(_, fields) => fields.len().max(1),
             Key::Class(_) => 1,

@@ -43,6 +43,11 @@ impl Store<'_> {
 
     /// Loads all relations that are known so far, and adds the program's facts.
     pub(super) fn load_with_facts(&mut self, program: &Program) -> Result<()> {
+        let atoms =
+            program.rules.iter().flat_map(|rule| rule.body.iter().filter_map(Condition::atom).chain([&rule.head]));
+        if atoms.chain(&program.facts).any(|atom| atom.predicate == Predicate::Triple) {
+            self.graph.load_computed()?;
+        }
         let mut rows: HashMap<RelationId, Vec<Id>> = HashMap::default();
         for fact in &program.facts {
             let mut constants = Vec::new();
@@ -72,7 +77,8 @@ impl Store<'_> {
             Condition::Bind(variable, value) => Literal::Bind(*variable, value.clone()),
         };
         let body = rule.body.iter().map(&mut lower).collect();
-        let (place, text) = (rule.written.place.clone(), rule.written.text.clone());
+        let (place, text) =
+            (rule.written.place.clone(), rule.written.label.clone().unwrap_or_else(|| rule.written.text.clone()));
         let origin = Origin {
             place,
             text,

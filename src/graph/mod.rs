@@ -1,6 +1,7 @@
 //! A source, a mapping and rules: loads what is needed, reasons, and hands out triples.
 
 mod builder;
+mod clash;
 mod extract;
 mod load;
 mod lower;
@@ -11,7 +12,7 @@ mod reason;
 mod specialise;
 mod store;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use builder::Builder;
 use foldhash::HashMap;
@@ -21,7 +22,7 @@ pub use store::{Key, Store};
 
 use crate::engine::{Limits, Relation, Tuning};
 use crate::error::Result;
-use crate::mapping::{Mapping, TermMap, Vocabulary};
+use crate::mapping::{Mapping, TableMap, TermMap, Vocabulary};
 use crate::measure::Measure;
 use crate::report::Report;
 use crate::rule::{KnownIris, Program};
@@ -45,6 +46,10 @@ pub struct Graph {
     pub(crate) dictionary: Dictionary,
     /// For each class and property, the table maps and triple maps that give it.
     pub(crate) mapped: HashMap<Key, Vec<(usize, usize)>>,
+    /// Whether the mapping comes from a file.
+    pub(crate) is_custom: bool,
+    /// The triples of the maps whose class or property comes from a value, once they are needed.
+    pub(crate) computed: OnceLock<Partitioned>,
     /// The triples of RDF files.
     pub(crate) from_files: Partitioned,
     /// The ontology, if it is part of the graph.
@@ -65,15 +70,22 @@ impl Graph {
 
     /// The classes and properties that can have triples before any rule runs.
     pub(crate) fn given_keys(&self) -> impl Iterator<Item = &Key> {
-        self.mapped.keys().chain(self.from_files.keys()).chain(self.ontology.1.keys())
+        self.mapped
+            .keys()
+            .chain(self.computed.get().into_iter().flat_map(HashMap::keys))
+            .chain(self.from_files.keys())
+            .chain(self.ontology.1.keys())
     }
 
     pub(crate) fn gives(&self, key: &Key) -> bool {
-        self.mapped.contains_key(key) || self.from_files.contains_key(key) || self.ontology.1.contains_key(key)
+        self.mapped.contains_key(key)
+            || self.computed.get().is_some_and(|computed| computed.contains_key(key))
+            || self.from_files.contains_key(key)
+            || self.ontology.1.contains_key(key)
     }
 
     pub(crate) fn known_iris(&self) -> KnownIris {
-        let mut known = KnownIris::default();
+        let mut known = KnownIris { is_open: !self.computing_maps().is_empty(), ..KnownIris::default() };
         for key in self.given_keys() {
             match *key {
                 Key::Class(id) => _ = known.classes.insert(self.dictionary.owned_term(id)),
@@ -110,7 +122,11 @@ impl Graph {
 
     /// What `@id` is for the rows of a table.
     pub(crate) fn row_node(&self, table: usize) -> TermMap {
-        crate::mapping::row_node(&self.schema, &self.vocabulary, table)
+        let is_own = |map: &&TableMap| {
+            self.is_custom && map.select.joins.is_empty() && Arc::ptr_eq(&map.select.table, &self.schema.tables[table])
+        };
+        let mapped = self.mapping.maps.iter().find(is_own).map(|map| map.terms[map.triples[0].terms[0]].clone());
+        mapped.unwrap_or_else(|| crate::mapping::row_node(&self.schema, &self.vocabulary, table))
     }
 
     /// The prefixes of the rules, then those of the mapping.

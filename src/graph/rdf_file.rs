@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 
 use foldhash::HashMap;
 use oxrdf::{BlankNodeRef, Quad, TermRef, Triple};
-use oxrdfio::{JsonLdProfileSet, RdfFormat, RdfParser, RdfSyntaxError};
+use oxrdfio::{RdfFormat, RdfParser, RdfSyntaxError};
 use rayon::prelude::*;
 
 use super::{Key, Partitioned};
 use crate::engine::Relation;
 use crate::error::{Error, Result};
+use crate::rdf_text::{as_utf8_xml, format_of};
 use crate::report::Report;
 use crate::term::{Dictionary, Id};
 use crate::text;
@@ -73,32 +74,6 @@ pub fn read_all(paths: &[PathBuf], base: &str, dictionary: &Dictionary, report: 
         all.extend(parts.into_iter().map(|part| part.0));
     }
     Ok(Buckets::sort(all))
-}
-
-/// The text has been decoded, so an XML declaration of another encoding no longer holds.
-pub fn as_utf8_xml(text: &str) -> std::borrow::Cow<'_, str> {
-    match text.strip_prefix("<?xml").and_then(|rest| rest.split_once("?>")) {
-        Some((declaration, rest)) if declaration.contains("encoding") => {
-            format!("<?xml version=\"1.0\"?>{rest}").into()
-        }
-        _ => text.into(),
-    }
-}
-
-/// By the extension, unless the text is plainly something else, as an `.owl` file in Turtle is.
-pub fn format_of(path: &Path, text: &str) -> RdfFormat {
-    let start = text.trim_start();
-    let is_xml = ["<?xml", "<!", "<rdf:"].iter().any(|sign| start.starts_with(sign));
-    match text::extension(path).as_str() {
-        _ if is_xml => RdfFormat::RdfXml,
-        "nt" => RdfFormat::NTriples,
-        "nq" => RdfFormat::NQuads,
-        "trig" => RdfFormat::TriG,
-        "rdf" | "xml" if start.starts_with('<') && !start.starts_with("<http") => RdfFormat::RdfXml,
-        "jsonld" | "json" => RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() },
-        _ if start.starts_with('{') => RdfFormat::JsonLd { profile: JsonLdProfileSet::empty() },
-        _ => RdfFormat::Turtle,
-    }
 }
 
 struct File<'a> {

@@ -38,6 +38,7 @@ impl Graph {
             }
         }
         engine.budget.status()?;
+        store.report_clashes(program);
         Ok(store)
     }
 

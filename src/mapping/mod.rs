@@ -1,16 +1,26 @@
 //! How rows become triples. Every mapping syntax becomes the one [`Mapping`].
 
 mod default;
+mod file;
+mod r2ri;
+mod r2rml;
 mod refine;
 mod render;
+mod repeats;
+mod tabular;
+mod template;
 mod term_map;
 mod vocabulary;
+mod xml;
 
 pub use default::row_node;
+pub use file::Target;
 use oxrdf::{Term, TermRef};
+pub use r2rml::{DEFAULT_GRAPH, RR};
 pub use refine::find_superclasses;
 pub use render::Renderer;
-pub use term_map::{Piece, Shape, Template, TermMap};
+pub use template::{Encoding, Piece, Shape, Template};
+pub use term_map::TermMap;
 pub use vocabulary::{Role, Vocabulary};
 
 use crate::source::{Select, Slot};
@@ -45,6 +55,12 @@ pub enum Repeats {
     /// Only from the next row, because the query is sorted.
     Adjacent,
     Anywhere,
+}
+
+impl TripleMap {
+    pub fn all_terms(&self) -> impl Iterator<Item = usize> {
+        self.terms.into_iter().chain(self.graph)
+    }
 }
 
 impl TableMap {

@@ -1,14 +1,12 @@
 //! Evaluates term maps on rows, into buffers that are reused.
 
-use std::fmt::Write;
-
 use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, TermRef};
 
-use super::{Piece, Shape, Template, TermMap};
+use super::{Shape, TermMap};
 use crate::error::Result;
 use crate::report::Tally;
 use crate::source::{Cell, Row, Slot};
-use crate::term::{Datatype, iri};
+use crate::term::Datatype;
 
 /// Where the text of a term lies, and what kind of term it is.
 #[derive(Clone, Copy)]
@@ -56,7 +54,11 @@ impl<'m> Renderer<'m> {
                 _ => return None,
             },
             Made::Integer => LiteralRef::new_typed_literal(text, Datatype::Integer.iri()).into(),
-            Made::Shaped(Shape::Iri) => NamedNodeRef::new_unchecked(text).into(),
+            Made::Shaped(Shape::Typed(datatype)) => LiteralRef::new_typed_literal(text, datatype).into(),
+            Made::Shaped(Shape::Tagged(language)) => {
+                LiteralRef::new_language_tagged_literal_unchecked(text, language).into()
+            }
+            Made::Shaped(Shape::Iri | Shape::CheckedIri { .. }) => NamedNodeRef::new_unchecked(text).into(),
             Made::Shaped(Shape::Blank) => BlankNodeRef::new_unchecked(text).into(),
         })
     }
@@ -75,7 +77,11 @@ fn make<'m>(term: &'m TermMap, row: &Row, text: &mut String, warnings: &mut Tall
             _ => Made::Cell(*slot),
         },
         TermMap::Template(template) => {
-            fill(template, row, text).map_or(Made::Nothing, |()| Made::Shaped(&template.shape))
+            if template.fill(row, text)? {
+                Made::Shaped(&template.shape)
+            } else {
+                Made::Nothing
+            }
         }
         TermMap::First(choices) => {
             let mut made = choices.iter().map(|choice| make(choice, row, text, warnings));
@@ -88,32 +94,4 @@ fn make<'m>(term: &'m TermMap, row: &Row, text: &mut String, warnings: &mut Tall
             Made::Nothing
         }
     })
-}
-
-#[inline]
-fn fill(template: &Template, row: &Row, text: &mut String) -> Option<()> {
-    text.clear();
-    for piece in &template.pieces {
-        match piece {
-            Piece::Text(fixed) => text.push_str(fixed),
-            Piece::Value(slot) => match (row.cell(*slot), &template.shape) {
-                (Cell::Null, _) => return None,
-                (Cell::Integer(value), _) => text.push_str(itoa::Buffer::new().format(value)),
-                (Cell::Text(_, value), Shape::Iri) => iri::push_safe(value, text),
-                (Cell::Text(_, value), Shape::Blank) => push_label(value, text),
-            },
-        }
-    }
-    Some(())
-}
-
-/// Appends `value` to a blank node's label, so that different values give different labels that every format allows.
-fn push_label(value: &str, label: &mut String) {
-    for byte in value.bytes() {
-        if byte.is_ascii_alphanumeric() || byte == b'-' {
-            label.push(byte.into());
-        } else {
-            let _ = write!(label, "_{byte:02X}");
-        }
-    }
 }

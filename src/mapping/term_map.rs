@@ -2,8 +2,8 @@
 
 use oxrdf::Term;
 
+use super::{Piece, Shape, Template};
 use crate::source::Slot;
-use crate::term::iri::is_iunreserved;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum TermMap {
@@ -15,26 +15,6 @@ pub enum TermMap {
     First(Vec<TermMap>),
     /// Gives no term, and counts a warning unless one of the slots is NULL.
     Warn(Vec<Slot>, String),
-}
-
-/// Gives no term if one of its slots is NULL.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Template {
-    pub pieces: Vec<Piece>,
-    pub shape: Shape,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Piece {
-    Text(String),
-    Value(Slot),
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Shape {
-    /// Values are percent-encoded, and the result is known to be an absolute IRI.
-    Iri,
-    Blank,
 }
 
 impl TermMap {
@@ -74,19 +54,5 @@ impl TermMap {
             },
             _ => None,
         }
-    }
-}
-
-impl Template {
-    /// Values can be told apart if a character that none of them can contain stands between any two.
-    pub fn is_injective(&self) -> bool {
-        let separates = |piece: &Piece| matches!(piece, Piece::Text(text) if self.shape == Shape::Iri && text.contains(|c| c != '%' && !is_iunreserved(c)));
-        self.pieces
-            .split(separates)
-            .all(|pieces| pieces.iter().filter(|piece| matches!(piece, Piece::Value(_))).count() <= 1)
-    }
-
-    pub fn slots(&self) -> impl Iterator<Item = Slot> {
-        self.pieces.iter().filter_map(|piece| if let Piece::Value(slot) = piece { Some(*slot) } else { None })
     }
 }

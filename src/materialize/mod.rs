@@ -27,11 +27,18 @@ impl Graph {
         self.threads.install(|| self.write_graph(output, false))
     }
 
+    /// Writes the graph's mapping as R2RML. Read back, that gives the same triples.
+    pub fn r2rml(&self, output: Output<'_>) -> Result<()> {
+        let namespace = format!("{}mapping/", self.vocabulary.base);
+        let triples = self.threads.install(|| self.mapping.to_r2rml(&*self.source, &namespace))?;
+        self.write_document(output, &triples, &[("rr", crate::mapping::RR), ("map", &namespace)])
+    }
+
     fn write_graph(&self, output: Output<'_>, with_given: bool) -> Result<()> {
         let store = self.reason(&self.program, &self.limits)?;
         let triples = store.keys.iter().enumerate().filter(|(_, key)| key.term().is_some());
         let inferred: Vec<(Key, Relation)> = triples.map(|(id, key)| (key.clone(), store.inferred(id))).collect();
-        if inferred.is_empty() && !self.program.relations.is_empty() {
+        if inferred.is_empty() && self.program.relations.iter().any(|relation| !relation.hidden) {
             self.report.warn("the rules infer no triples, because no head is an IRI; eval shows other relations");
         }
         drop(store);
@@ -48,6 +55,9 @@ impl Graph {
     }
 
     fn only_in_files(&self) -> Result<Vec<(Key, Relation)>> {
+        if !self.from_files.is_empty() {
+            self.load_computed()?;
+        }
         let keys: Vec<Key> = self.from_files.keys().cloned().collect();
         let only_here = |(key, from_rows): (&Key, Option<Relation>)| {
             let others = from_rows.iter().chain(self.ontology.1.get(key));
@@ -83,9 +93,11 @@ impl Graph {
             Ok(())
         })?;
         let skipped = skipped.into_inner();
+        // RDFS and OWL say things about literals as a matter of course.
+        let is_expected = self.program.rules.iter().any(|rule| rule.written.built_in);
         self.report.warn_times(
             "a derived triple is not written, because its subject is a literal or its predicate no IRI",
-            skipped,
+            if is_expected { 0 } else { skipped },
         );
         Ok(relations.iter().map(|(_, relation)| relation.len() as u64).sum::<u64>() - skipped)
     }

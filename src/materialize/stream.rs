@@ -1,13 +1,13 @@
 //! Rows go straight to bytes, with no ids. Triples are remembered only where keys cannot prove them distinct.
 
 use foldhash::HashSet;
-use oxrdf::TermRef;
+use oxrdf::{NamedNodeRef, TermRef};
 use parking_lot::Mutex;
 
 use crate::error::Result;
 use crate::graph::Graph;
-use crate::mapping::{Renderer, Repeats, TableMap};
-use crate::output::{Triples, Writer};
+use crate::mapping::{DEFAULT_GRAPH, Renderer, Repeats, TableMap, TripleMap};
+use crate::output::{Format, Triples, Writer};
 use crate::source::{Scan, Scans};
 use crate::term::syntax::{push_iri, push_term};
 
@@ -24,7 +24,10 @@ impl Seen {
 
 pub fn write_rows(graph: &Graph, writer: &Writer<'_>) -> Result<()> {
     let maps = &graph.mapping.maps;
-    let scans = maps.iter().map(|map| Scan::new(&map.select, &map.slots(0..map.terms.len()), true)).collect();
+    let scans = maps
+        .iter()
+        .map(|map| Scan::new(&map.select, &map.slots(map.triples.iter().flat_map(TripleMap::all_terms)), true))
+        .collect();
     let scans = Scans::new(&*graph.source, &graph.report, scans)?;
     let keys_hold = |map: &TableMap| {
         map.select
@@ -32,6 +35,10 @@ pub fn write_rows(graph: &Graph, writer: &Writer<'_>) -> Result<()> {
             .try_fold(true, |all, table| Ok(all && graph.source.keeps_distinct(table, &table.primary_key)?))
     };
     let keys_hold = maps.iter().map(keys_hold).collect::<Result<Vec<bool>>>()?;
+    if writer.format != Format::NQuads && maps.iter().flat_map(|map| &map.triples).any(|triple| triple.graph.is_some())
+    {
+        graph.report.warn("the mapping names graphs, which only N-Quads can keep; their triples are merged");
+    }
     let seen = Seen((0..SHARDS).map(|_| Mutex::default()).collect());
     writer.run(scans.tasks(), scans.readers(), |task, out| {
         let index = scans.scan_of(task);
@@ -49,11 +56,16 @@ fn write_part(
     seen: &Seen,
     out: &mut Triples<'_, '_>,
 ) -> Result<()> {
-    let varying: Vec<usize> = (0..map.terms.len()).filter(|&term| map.constant(term).is_none()).collect();
+    let is_used = |term: usize| map.triples.iter().any(|triple| triple.all_terms().any(|used| used == term));
+    let varying: Vec<usize> =
+        (0..map.terms.len()).filter(|&term| map.constant(term).is_none() && is_used(term)).collect();
     let mut renderer = Renderer::new(&map.terms);
     let (mut spelled, mut previous) = (Vec::new(), None);
     scans.read(task, |row| {
-        varying.iter().try_for_each(|&term| renderer.render(term, row))?;
+        varying
+            .iter()
+            .try_for_each(|&term| renderer.render(term, row))
+            .map_err(|error| error.at(&map.select.table.name))?;
         for triple in &map.triples {
             let [subject, predicate, object] = triple.terms;
             let (Some(subject), Some(TermRef::NamedNode(predicate)), Some(object)) =
@@ -61,7 +73,12 @@ fn write_part(
             else {
                 continue;
             };
-            let graph = triple.graph.and_then(|graph| renderer.get(graph, row));
+            let graph = match triple.graph.map(|graph| renderer.get(graph, row)) {
+                Some(None) => continue,
+                named => named
+                    .flatten()
+                    .filter(|graph| out.has_graphs() && *graph != NamedNodeRef::new_unchecked(DEFAULT_GRAPH).into()),
+            };
             if triple.repeats != Repeats::Never || !keys_hold {
                 spelled.clear();
                 [subject, predicate.into(), object].into_iter().chain(graph).for_each(|term| {

@@ -16,11 +16,18 @@ pub use owl::triples;
 impl Graph {
     /// Writes the schema's classes, properties and constraints as OWL. The same schema gives the same bytes.
     pub fn ontology(&self, output: Output<'_>) -> Result<()> {
-        self.write_document(output, &triples(&self.schema, &self.vocabulary), &[])
+        self.write_document(
+            output,
+            &triples(&self.schema, &self.vocabulary, self.is_custom.then_some(&self.mapping)),
+            &[],
+        )
     }
 
     /// Writes SHACL shapes that the triples of a sound database conform to.
     pub fn shapes(&self, output: Output<'_>) -> Result<()> {
+        if self.is_custom {
+            return Err(crate::Error::input("shapes can be made only for the default and the direct mapping"));
+        }
         self.write_document(output, &shapes::triples(&self.schema, &self.vocabulary), &[("sh", shapes::SHACL)])
     }
 

@@ -3,14 +3,14 @@
 use std::collections::BTreeSet;
 
 use oxrdf::vocab::{rdf, rdfs, xsd};
-use oxrdf::{Literal, NamedNode, Term, Triple};
+use oxrdf::{Literal, NamedNode, Term, TermRef, Triple};
 
 use super::label;
 use super::model::{self, Property, Range};
-use crate::mapping::Vocabulary;
+use crate::mapping::{Mapping, Vocabulary};
 use crate::output::Document;
 use crate::schema::Schema;
-use crate::term::{Datatype, OWL};
+use crate::term::{Datatype, OWL, STANDARD_PREFIXES};
 
 fn owl(name: &str) -> NamedNode {
     NamedNode::new_unchecked(format!("{OWL}{name}"))
@@ -23,7 +23,8 @@ struct Ontology<'a> {
     datatypes: BTreeSet<Datatype>,
 }
 
-pub fn triples(schema: &Schema, vocabulary: &Vocabulary) -> Vec<Triple> {
+/// With a `custom` mapping, its terms are only declared: what they mean is up to their own vocabularies.
+pub fn triples(schema: &Schema, vocabulary: &Vocabulary, custom: Option<&Mapping>) -> Vec<Triple> {
     let mut ontology = Ontology { schema, vocabulary, document: Document::new("o"), datatypes: BTreeSet::new() };
     let header = NamedNode::new_unchecked(&vocabulary.base);
     ontology.describe(
@@ -32,6 +33,10 @@ pub fn triples(schema: &Schema, vocabulary: &Vocabulary) -> Vec<Triple> {
         &format!("Ontology of {}", vocabulary.base),
         Some("Derived from a relational schema."),
     );
+    if let Some(mapping) = custom {
+        declarations(mapping).into_iter().for_each(|(iri, kind)| ontology.document.add(iri, rdf::TYPE, owl(kind)));
+        return ontology.document.triples;
+    }
     for (position, (table, role)) in schema.tables.iter().zip(&vocabulary.roles).enumerate() {
         match model::link(table, role, vocabulary) {
             Some((property, from)) => ontology.property(&property, from),
@@ -46,6 +51,20 @@ pub fn triples(schema: &Schema, vocabulary: &Vocabulary) -> Vec<Triple> {
         ontology.document.add(datatype.iri(), rdf::TYPE, rdfs::DATATYPE);
     }
     ontology.document.triples
+}
+
+fn declarations(mapping: &Mapping) -> BTreeSet<(NamedNode, &'static str)> {
+    let triples = mapping.maps.iter().flat_map(|map| map.triples.iter().map(move |triple| (map, triple.terms)));
+    let declared =
+        triples.filter_map(|(map, [_, predicate, object])| match (map.constant(predicate)?, map.constant(object)) {
+            (TermRef::NamedNode(rdf::TYPE), Some(TermRef::NamedNode(class))) => Some((class, "Class")),
+            (TermRef::NamedNode(property), _) => {
+                Some((property, if map.terms[object].gives_nodes() { "ObjectProperty" } else { "DatatypeProperty" }))
+            }
+            _ => None,
+        });
+    let is_built_in = |iri: &str| STANDARD_PREFIXES.iter().any(|prefix| iri.starts_with(prefix.1));
+    declared.filter(|(iri, _)| !is_built_in(iri.as_str())).map(|(iri, kind)| (iri.into_owned(), kind)).collect()
 }
 
 impl Ontology<'_> {

@@ -120,6 +120,10 @@ impl<'w> Writer<'w> {
 }
 
 impl Triples<'_, '_> {
+    pub fn has_graphs(&self) -> bool {
+        self.writer.format == Format::NQuads
+    }
+
     /// The subject is a node.
     #[inline(always)]
     pub fn write(

@@ -2,16 +2,18 @@
 
 mod datalog;
 mod diagnostic;
+mod load;
 mod names;
 mod resolve;
 mod safety;
+mod sparql;
 mod strata;
 mod syntax;
 
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use diagnostic::{Diagnostics, Span};
+pub use load::{CLASH, RuleSource};
 pub use names::KnownIris;
 use oxrdf::vocab::rdf;
 use oxrdf::{Term, TermRef};
@@ -20,15 +22,6 @@ use crate::error::Result;
 use crate::expression::{Aggregator, Expression, Variable};
 use crate::report::Report;
 use crate::schema::Schema;
-use crate::text;
-
-/// Where some rules come from.
-#[derive(Clone, Debug)]
-pub enum RuleSource {
-    File(PathBuf),
-    /// A name for messages, whose extension gives the syntax, and the text.
-    Text(String, String),
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Field {
@@ -85,6 +78,8 @@ pub struct Written {
     pub place: String,
     /// On one line.
     pub text: String,
+    /// Its name and description, if it has any.
+    pub label: Option<String>,
     pub built_in: bool,
 }
 
@@ -97,6 +92,8 @@ pub struct Rule {
     /// The names of the variables, as `?x`, or `_` for one that the user did not name.
     pub variables: Vec<String>,
     pub written: Arc<Written>,
+    /// Like an aggregate, it may not be recursive.
+    pub runs_once: bool,
     /// Rules run in ascending strata. What a rule negates or aggregates is complete in an earlier one.
     pub stratum: usize,
 }
@@ -130,16 +127,7 @@ impl Program {
     /// Fails with all the errors of all the sources.
     pub fn compile(sources: &[RuleSource], scope: Scope<'_>, report: &Report) -> Result<Self> {
         let mut diagnostics = Diagnostics::default();
-        let mut document = syntax::Document::default();
-        for source in sources {
-            let (name, text) = match source {
-                RuleSource::File(path) => (path.display().to_string(), text::read(path)?),
-                RuleSource::Text(name, text) => (name.clone(), text.trim_start_matches('\u{feff}').to_owned()),
-            };
-            let _syntax = text::extension(Path::new(&name));
-            let (file, text) = diagnostics.add_file(name, &text::unix_lines(&text));
-            datalog::parse(&text, file, scope.base, &mut document, &mut diagnostics);
-        }
+        let document = load::parse(sources, scope.base, &mut diagnostics)?;
         let (mut program, spans) = resolve::resolve(&document, scope, &mut diagnostics);
         if let Err(cycles) = program.stratify() {
             for cycle in cycles {
@@ -148,6 +136,11 @@ impl Program {
             }
         }
         diagnostics.finish(report)?;
+        // A translation makes helpers for branches that it later drops.
+        let is_wanted = |head: &&Atom| !matches!(head.predicate, Predicate::Derived(index) if program.relations[index].hidden && program.relations[index].name != CLASH);
+        let wanted: foldhash::HashSet<Atom> =
+            program.rules.iter().map(|rule| &rule.head).filter(is_wanted).cloned().collect();
+        program.keep_for(&Vec::from_iter(wanted));
         Ok(program)
     }
 

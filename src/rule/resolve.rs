@@ -56,8 +56,16 @@ pub fn resolve(document: &syntax::Document, scope: Scope<'_>, diagnostics: &mut 
                 condition.atom()?.vocabulary_term().map(|(iri, is_class)| (iri.into_owned(), is_class, *span))
             };
             reads.extend(body.iter().zip(&places).filter_map(read));
-            let written = Arc::new(written(parsed.span, diagnostics));
-            program.rules.push(Rule { head, body, aggregates, variables, written, stratum: 0 });
+            let written = Arc::new(Written { label: parsed.label.clone(), ..written(parsed.span, diagnostics) });
+            program.rules.push(Rule {
+                head,
+                body,
+                aggregates,
+                variables,
+                written,
+                runs_once: parsed.runs_once,
+                stratum: 0,
+            });
             spans.push(Spans(parsed.span, places));
         }
     }
@@ -71,6 +79,7 @@ fn written(span: Span, diagnostics: &Diagnostics) -> Written {
     Written {
         place: diagnostics.place(span),
         text: lines.collect::<Vec<_>>().join(" "),
+        label: None,
         built_in: diagnostics.is_built_in(span),
     }
 }
@@ -119,6 +128,7 @@ fn seed_from_tables(
                 text: format!("the rows of the table {}", relation.name),
                 ..written(span, diagnostics)
             }),
+            runs_once: false,
             stratum: 0,
         });
         spans.push(Spans(span, Vec::new()));
@@ -146,7 +156,12 @@ impl Builder<'_> {
                 (Literal::Test(test), Some((name, value))) => {
                     (Some(Condition::Bind(self.variable(name), self.expression(value))), test.span)
                 }
-                (Literal::Test(test), None) => (Some(Condition::Filter(self.expression(test))), test.span),
+                (Literal::Assign(name, value), _) => {
+                    (Some(Condition::Bind(self.variable(name), self.expression(value))), value.span)
+                }
+                (Literal::Test(test), None) | (Literal::Filter(test), _) => {
+                    (Some(Condition::Filter(self.expression(test))), test.span)
+                }
                 (Literal::Atom(atom), _) => (self.atom(atom, meaning, Self::argument).map(Condition::Atom), atom.span),
                 (Literal::Not(atom), _) => (self.atom(atom, meaning, Self::argument).map(Condition::Not), atom.span),
             };

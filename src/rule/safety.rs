@@ -17,6 +17,10 @@ pub fn check<'a>(heads: &[Atom], body: &'a [Literal], diagnostics: &mut Diagnost
     let plain = |node: &'a Node| if let Kind::Variable(name) = &node.kind { Some(name.as_str()) } else { None };
     let mut bound: HashSet<&str> =
         positive.flat_map(|atom| &atom.arguments).filter_map(|argument| plain(&argument.value)).collect();
+    bound.extend(
+        body.iter()
+            .filter_map(|literal| if let Literal::Assign(name, _) = literal { Some(name.as_str()) } else { None }),
+    );
     let mut assignments = Assignments::new();
     loop {
         let candidates = body.iter().enumerate().flat_map(|(position, literal)| match literal {
@@ -60,6 +64,9 @@ pub fn check<'a>(heads: &[Atom], body: &'a [Literal], diagnostics: &mut Diagnost
             Literal::Atom(atom) => atom.arguments.iter().for_each(|argument| {
                 require(&argument.value, "is used in an expression, but nothing binds it", bind_it)
             }),
+            Literal::Filter(node) | Literal::Assign(_, node) => {
+                require(node, "is used in an expression, but nothing binds it", bind_it)
+            }
             Literal::Test(test) => {
                 // Blame what an assignment lacks before the variable that it would have bound.
                 let operands = if let Kind::Call(Function::Equal, sides) = &test.kind { &sides[1..] } else { &[] };

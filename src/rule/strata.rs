@@ -64,7 +64,7 @@ impl<'p> Dependencies<'p> {
         }
         for (index, rule) in program.rules.iter().enumerate() {
             for (position, condition) in rule.body.iter().enumerate() {
-                let is_strict = matches!(condition, Condition::Not(_)) || !rule.aggregates.is_empty();
+                let is_strict = matches!(condition, Condition::Not(_)) || !rule.aggregates.is_empty() || rule.runs_once;
                 let targets = condition.atom().map_or(Vec::new(), |atom| graph.matching(atom));
                 graph.edges[graph.node_of_rule[index]].extend(targets.into_iter().map(|to| Edge {
                     to,
@@ -109,12 +109,19 @@ impl<'p> Dependencies<'p> {
         let mut path: Vec<usize> =
             std::iter::successors(Some(from), |node| (*node != edge.to).then(|| reached[node])).collect();
         path.push(from);
-        let names: Vec<String> = path.iter().rev().map(|&node| program.name_of(self.heads[node])).collect();
+        let names: Vec<String> = path
+            .iter()
+            .rev()
+            .map(|&node| program.name_of(self.heads[node]))
+            .filter(|name| !name.starts_with('#'))
+            .collect();
         let (what, help) = if matches!(program.rules[edge.rule].body[edge.position], Condition::Not(_)) {
             (
                 "negation",
                 "what a rule negates must be complete before the rule runs, so it cannot depend on the rule's head",
             )
+        } else if program.rules[edge.rule].runs_once {
+            ("a new blank node", "a rule that makes blank nodes cannot depend on its own head")
         } else {
             ("an aggregate", "derive the recursive relation first, and aggregate it into a relation of another name")
         };

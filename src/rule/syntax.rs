@@ -15,6 +15,8 @@ pub struct Document {
     pub prefixes: Vec<(String, String)>,
     /// The heads of rules that could not be parsed. Using one is no further error.
     pub assumed: Vec<String>,
+    /// How many hidden relations translations have made.
+    pub helpers: usize,
 }
 
 #[derive(Clone, Debug)]
@@ -22,6 +24,10 @@ pub struct Rule {
     pub heads: Vec<Atom>,
     pub body: Vec<Literal>,
     pub span: Span,
+    /// Its name and description, if it has any.
+    pub label: Option<String>,
+    /// It may not be recursive.
+    pub runs_once: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -30,6 +36,10 @@ pub enum Literal {
     Not(Atom),
     /// A condition; or an assignment, if it is `=` with a variable on one side that nothing else binds.
     Test(Node),
+    /// Only a condition.
+    Filter(Node),
+    /// The variable is the same term as the value.
+    Assign(String, Node),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -91,6 +91,8 @@ pub enum Kind {
     View,
     /// Provided by a module, such as a full-text index. It has no keys.
     Virtual,
+    /// The SQL of a mapping.
+    Query,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -141,6 +143,16 @@ impl Table {
                 Err(format!("several columns of {:?} differ from {typed:?} only in case; spell it exactly", self.name))
             }
         }
+    }
+
+    /// Like [`find_column`](Self::find_column), but finds an excluded one too.
+    pub fn find_any_column(&self, typed: &str) -> Result<usize, String> {
+        self.find_column(typed).or_else(|problem| {
+            self.columns
+                .iter()
+                .position(|column| column.hidden && column.name.eq_ignore_ascii_case(typed))
+                .ok_or(problem)
+        })
     }
 
     pub fn column_names(&self, columns: &[usize]) -> Vec<&str> {

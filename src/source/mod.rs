@@ -3,6 +3,7 @@
 mod address;
 mod dialect;
 mod mysql;
+mod nothing;
 mod pool;
 mod postgres;
 mod row;
@@ -16,13 +17,14 @@ use std::ffi::OsStr;
 use address::{Address, Product};
 pub use dialect::Dialect;
 
+pub use nothing::Nothing;
 pub use row::{Cell, Record, Row};
 pub use scan::{Scan, Scans};
 pub use select::{Join, Select, Slot};
 
 use crate::error::Result;
 use crate::report::Report;
-use crate::schema::{Schema, Table};
+use crate::schema::{Column, Schema, Table};
 
 /// About how many rows one task reads.
 const ROWS_PER_PART: u64 = 8192;
@@ -56,10 +58,19 @@ pub trait Source: Send + Sync {
     /// Runs a query whose answer is small.
     fn query(&self, sql: &str) -> Result<Vec<Record>>;
 
+    /// The columns of a query, which must be one statement. It is not run.
+    fn describe(&self, sql: &str) -> Result<Vec<Column>>;
+
     /// Whether different values of these columns are sure to have different canonical forms.
     fn keeps_distinct(&self, _table: &Table, _columns: &[usize]) -> Result<bool> {
         Ok(true)
     }
+}
+
+/// Whether the location is a file of RDF rather than a database.
+pub fn is_rdf_file(location: &OsStr) -> bool {
+    let path = std::path::Path::new(location);
+    crate::rdf_text::is_rdf_name(path) && !location.to_string_lossy().contains("://") && !sqlite::has_header(path)
 }
 
 /// With `pads_char`, MySQL gives CHAR values their trailing spaces, as standard SQL does.

@@ -134,20 +134,7 @@ impl Row {
             self.set_integer(slot, value);
             return Some(());
         }
-        self.set(slot, datatype, |out| match datatype {
-            Datatype::Integer => canonical::integer(text, out),
-            Datatype::Decimal => canonical::decimal(text, out),
-            Datatype::Double => text.parse::<f64>().ok().map(|value| canonical::double(value, out)),
-            Datatype::Date => canonical::date(text, out),
-            Datatype::Time => canonical::time(text, out),
-            Datatype::DateTime => canonical::date_time(text, out),
-            Datatype::Boolean => match text.to_ascii_lowercase().as_str() {
-                "1" | "t" | "true" => write!(out, "true").ok(),
-                "0" | "f" | "false" => write!(out, "false").ok(),
-                _ => None,
-            },
-            Datatype::String | Datatype::Duration | Datatype::HexBinary => None,
-        })
+        self.set(slot, datatype, |out| canonical::any(datatype, text, out))
     }
 }
 

@@ -62,11 +62,44 @@ impl Select {
 
     /// The query for `slots`, of the rows of one part.
     pub fn sql(&self, dialect: Dialect, slots: &[Slot], part: Option<&str>, sorted: bool) -> String {
+        let sql = self.spelled(dialect, slots, part, &|field, slot| match self
+            .locate(slot)
+            .2
+            .and_then(|column| column.read_as)
+        {
+            Some(expression) => expression.replace("{}", &field),
+            None => field,
+        });
+        if !sorted || self.sorted_by.is_empty() {
+            return sql;
+        }
+        let columns = self.sorted_by.iter().map(|&column| &self.table.columns[column]);
+        let order: Vec<String> =
+            columns.map(|column| dialect.bytewise(&format!("t0.{}", dialect.quote(&column.name)), column)).collect();
+        format!("{sql} ORDER BY {}", order.join(", "))
+    }
+
+    /// The query for some slots as they are, each under a name.
+    pub fn named_sql(&self, dialect: Dialect, fields: &[(Slot, String)]) -> String {
+        let name =
+            |slot| fields.iter().find(|field| field.0 == slot).map_or(String::new(), |field| dialect.quote(&field.1));
+        self.spelled(dialect, &fields.iter().map(|field| field.0).collect::<Vec<_>>(), None, &|field, slot| {
+            format!("{field} AS {}", name(slot))
+        })
+    }
+
+    fn spelled(
+        &self,
+        dialect: Dialect,
+        slots: &[Slot],
+        part: Option<&str>,
+        finish: &dyn Fn(String, Slot) -> String,
+    ) -> String {
         const ROW_NUMBER: &str = "ontorel_row_number";
         let name = |alias: usize, column: &Column| format!("t{alias}.{}", dialect.quote(&column.name));
         let mut from: Vec<String> = self.tables().map(|table| table.sql.clone()).collect();
         let mut field = |&slot: &Slot| match self.locate(slot) {
-            (alias, _, Some(column)) => column.read_as.unwrap_or("{}").replace("{}", &name(alias, column)),
+            (alias, _, Some(column)) => name(alias, column),
             (alias, Table { row_id: Some(row_id), .. }, None) => row_id.replace("{}", &format!("t{alias}")),
             (alias, table, None) => {
                 // Sorted by every column, a row has the same number in each query, but for rows that are all alike.
@@ -78,8 +111,11 @@ impl Select {
                 format!("t{alias}.{ROW_NUMBER}")
             }
         };
-        let fields =
-            if slots.is_empty() { "1".to_owned() } else { slots.iter().map(&mut field).collect::<Vec<_>>().join(", ") };
+        let fields = if slots.is_empty() {
+            "1".to_owned()
+        } else {
+            slots.iter().map(|slot| finish(field(slot), *slot)).collect::<Vec<_>>().join(", ")
+        };
         let mut sql = format!("SELECT {fields} FROM {} t0", from[0]);
         for (join, alias) in self.joins.iter().zip(1..) {
             let matches = |&(child, parent): &(usize, usize)| {
@@ -97,14 +133,6 @@ impl Select {
         let conditions: Vec<&str> = self.conditions.iter().map(String::as_str).chain(part).collect();
         if !conditions.is_empty() {
             let _ = write!(sql, " WHERE ({})", conditions.join(") AND ("));
-        }
-        if sorted && !self.sorted_by.is_empty() {
-            let order: Vec<_> = self
-                .sorted_by
-                .iter()
-                .map(|&column| dialect.bytewise(&name(0, &self.table.columns[column]), &self.table.columns[column]))
-                .collect();
-            let _ = write!(sql, " ORDER BY {}", order.join(", "));
         }
         sql
     }

@@ -61,6 +61,16 @@ impl<C: Connection> Session<C> {
     }
 }
 
+/// The names of a statement's columns and of their types, in lower case.
+pub fn columns_of(statement: &impl sqlx::Statement) -> Vec<(String, String)> {
+    use sqlx::{Column, TypeInfo};
+    statement
+        .columns()
+        .iter()
+        .map(|column| (column.name().to_owned(), column.type_info().name().to_lowercase()))
+        .collect()
+}
+
 impl<C: Connection> Drop for Session<C> {
     fn drop(&mut self) {
         let Some(runtime) = self.runtime.take() else { return };

@@ -5,11 +5,48 @@
 
 use std::fmt::Write;
 
+use super::Datatype;
+
 /// The value of an integer that is already in canonical form and fits 64 bits.
 pub fn exact_integer(text: &str) -> Option<i64> {
     let digits = text.strip_prefix('-').unwrap_or(text);
     let canonical = text == "0" || matches!(digits.as_bytes().first(), Some(b'1'..=b'9'));
     if canonical { text.parse().ok() } else { None }
+}
+
+/// Reads a value as SQL databases print it. Binary data and durations have no such common form.
+#[inline]
+pub fn any(datatype: Datatype, text: &str, out: &mut String) -> Option<()> {
+    match datatype {
+        Datatype::String => out.write_str(text).ok(),
+        Datatype::Integer => integer(text, out),
+        Datatype::Decimal => decimal(text, out),
+        Datatype::Double => text.parse::<f64>().ok().map(|value| double(value, out)),
+        Datatype::Date => date(text, out),
+        Datatype::Time => time(text, out),
+        Datatype::DateTime => date_time(text, out),
+        Datatype::Boolean => match text.to_ascii_lowercase().as_str() {
+            "1" | "t" | "true" => out.write_str("true").ok(),
+            "0" | "f" | "false" => out.write_str("false").ok(),
+            _ => None,
+        },
+        Datatype::Duration | Datatype::HexBinary => None,
+    }
+}
+
+/// Whether XSD allows `text` for the datatype, canonical or not.
+pub fn is_valid(datatype: Datatype, text: &str) -> bool {
+    match datatype {
+        Datatype::String => true,
+        Datatype::Integer | Datatype::Decimal => any(datatype, text, &mut String::new()).is_some(),
+        Datatype::Double => matches!(text, "INF" | "-INF" | "NaN") || text.parse::<f64>().is_ok_and(f64::is_finite),
+        Datatype::Boolean => matches!(text, "true" | "false" | "1" | "0"),
+        Datatype::Date => text.parse::<oxsdatatypes::Date>().is_ok(),
+        Datatype::Time => text.parse::<oxsdatatypes::Time>().is_ok(),
+        Datatype::DateTime => text.parse::<oxsdatatypes::DateTime>().is_ok(),
+        Datatype::Duration => text.parse::<oxsdatatypes::Duration>().is_ok(),
+        Datatype::HexBinary => hex::decode(text).is_ok(),
+    }
 }
 
 pub fn integer(text: &str, out: &mut String) -> Option<()> {

@@ -7,13 +7,20 @@ pub fn push_safe(text: &str, out: &mut String) {
     if text.bytes().all(is_unreserved) {
         return out.push_str(text);
     }
+    push_encoded(text, is_iunreserved, out);
+}
+
+/// Appends `text` with only that percent-encoded which an IRI's path cannot hold.
+pub fn push_lenient(text: &str, out: &mut String) {
+    push_encoded(text, |character| is_iunreserved(character) || "!$&'()*+,;=:@/?".contains(character), out);
+}
+
+fn push_encoded(text: &str, stays: impl Fn(char) -> bool, out: &mut String) {
     for character in text.chars() {
-        if is_iunreserved(character) {
+        if stays(character) {
             out.push(character);
         } else {
-            for byte in character.encode_utf8(&mut [0; 4]).bytes() {
-                let _ = write!(out, "%{byte:02X}");
-            }
+            character.encode_utf8(&mut [0; 4]).bytes().for_each(|byte| _ = write!(out, "%{byte:02X}"));
         }
     }
 }

@@ -18,6 +18,19 @@ pub const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
 /// Prefixes that need no declaration.
 pub const STANDARD_PREFIXES: [(&str, &str); 4] = [("owl", OWL), ("rdf", RDF), ("rdfs", RDFS), ("xsd", XSD)];
 
+/// Prefixes that the XML formats know without a declaration.
+pub const WELL_KNOWN_PREFIXES: [(&str, &str); 9] = [
+    ("rdf", RDF),
+    ("rdfs", RDFS),
+    ("owl", OWL),
+    ("xsd", XSD),
+    ("foaf", "http://xmlns.com/foaf/0.1/"),
+    ("dc", "http://purl.org/dc/elements/1.1/"),
+    ("swrc", "http://swrc.ontoware.org/ontology#"),
+    ("swc", "http://data.semanticweb.org/ns/swc/ontology#"),
+    ("iswc", "http://annotation.semanticweb.org/iswc/iswc.daml#"),
+];
+
 /// The XSD types that SQL values take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Datatype {

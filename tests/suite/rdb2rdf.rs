@@ -7,8 +7,12 @@ use oxrdfio::{RdfFormat, RdfParser};
 use crate::support::{BASE, Database, Product, data};
 
 /// Cases that a product cannot express. One that starts to pass fails the test, so that the list stays true.
-const EXCEPTIONS: &[(Product, &str, &str)] =
-    &[(Product::Sqlite, "DirectGraphTC0018", "SQLite does not pad CHAR values")];
+const EXCEPTIONS: &[(Product, &str, &str)] = &[
+    (Product::Sqlite, "DirectGraphTC0018", "SQLite does not pad CHAR values"),
+    (Product::Sqlite, "R2RMLTC0018a", "SQLite does not pad CHAR values"),
+    (Product::Sqlite, "R2RMLTC0002f", "names ignore case, quoted or not, so the column is found"),
+    (Product::MariaDb, "R2RMLTC0002f", "column names ignore case, quoted or not, so the column is found"),
+];
 
 pub fn dataset(text: &str, format: RdfFormat) -> Dataset {
     let mut dataset: Dataset =
@@ -77,6 +81,13 @@ fn run_cases(product: Product, kind: &str, expected_count: usize) {
                 && dataset(&run.out, RdfFormat::NQuads) == expected
                 && run.lines().len() == expected.len()
         };
+        if passes && must_fail != "true" {
+            database.folder.run(&["mapping", &url, "--mapping", &mapping, "-o", "written.ttl"]).ok();
+            let again = database.folder.run(&["materialize", &url, "--mapping", "written.ttl", "--format", "nquads"]);
+            if dataset(&again.out, RdfFormat::NQuads) != dataset(&run.out, RdfFormat::NQuads) {
+                surprises.push(format!("{id} differs when its mapping is written and read back: {}", again.err));
+            }
+        }
         if passes == EXCEPTIONS.iter().any(|exception| (exception.0, exception.1) == (product, id)) {
             surprises.push(format!("{id} {}: {}", if passes { "passes" } else { "fails" }, run.err));
         }
@@ -88,4 +99,10 @@ fn run_cases(product: Product, kind: &str, expected_count: usize) {
 #[ignore = "needs ONTOREL_DATA and both servers"]
 fn direct_mapping() {
     Product::ALL.into_iter().for_each(|product| run_cases(product, "DirectMapping", 24));
+}
+
+#[test]
+#[ignore = "needs ONTOREL_DATA and both servers"]
+fn r2rml() {
+    Product::ALL.into_iter().for_each(|product| run_cases(product, "R2RML", 63));
 }

@@ -42,7 +42,7 @@ impl Parser<'_> {
             }
             _ => {}
         }
-        let mut rule = Rule { heads: vec![self.atom()?], body: Vec::new(), span: start };
+        let mut rule = Rule { heads: vec![self.atom()?], body: Vec::new(), span: start, label: None, runs_once: false };
         while self.eat(",") {
             rule.heads.push(self.atom()?);
         }

@@ -8,14 +8,14 @@ use connect::Connector;
 use futures_util::TryStreamExt;
 use parking_lot::Mutex;
 use sqlx::mysql::MySqlRow;
-use sqlx::{AssertSqlSafe, MySqlConnection, Row as _};
+use sqlx::{AssertSqlSafe, Executor, MySqlConnection, Row as _, SqlSafeStr};
 
 use super::address::Address;
-use super::session::{Session, failure};
+use super::session::{Session, columns_of, failure};
 use super::{Dialect, Part, Record, Row, Scan, Source};
 use crate::error::{Error, Result};
 use crate::report::Report;
-use crate::schema::Table;
+use crate::schema::{Column, Table};
 
 /// The server must wait while our output is slow, and must not cut a result short. sqlx has set UTC and UTF-8.
 const SETTINGS: &str =
@@ -96,6 +96,19 @@ impl Source for MySql {
             each(row)
         });
         fetched.map_err(|error| self.named(scan.failed(error)))
+    }
+
+    fn describe(&self, sql: &str) -> Result<Vec<Column>> {
+        let prepared = self
+            .session
+            .lock()
+            .run(async |connection| Ok(connection.prepare(AssertSqlSafe(sql).into_sql_str()).await))?;
+        let column = |(name, type_name): (String, String)| {
+            let mut column = Column { name, sql_type: type_name.replace("boolean", "tinyint(1)"), ..Column::default() };
+            values::describe(&mut column);
+            column
+        };
+        Ok(columns_of(&prepared.map_err(failure)?).into_iter().map(column).collect())
     }
 
     fn query(&self, sql: &str) -> Result<Vec<Record>> {

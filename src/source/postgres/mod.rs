@@ -8,15 +8,15 @@ use connect::Connector;
 use foldhash::HashMap;
 use futures_util::TryStreamExt;
 use rayon::prelude::*;
-use sqlx::{AssertSqlSafe, PgConnection};
+use sqlx::{AssertSqlSafe, Executor, PgConnection, SqlSafeStr};
 
 use super::address::Address;
 use super::pool::Pool;
-use super::session::{Session, failure};
+use super::session::{Session, columns_of, failure};
 use super::{Dialect, Part, Record, Row, Scan, Source};
 use crate::error::{Error, Result};
 use crate::report::Report;
-use crate::schema::{Kind, Schema, Table};
+use crate::schema::{Column, Kind, Schema, Table};
 
 /// Servers allow few connections, and more than this seldom read faster.
 const MOST_READERS: usize = 8;
@@ -207,6 +207,20 @@ impl Source for Postgres {
             each(row)
         });
         copied.map_err(|error| self.named(scan.failed(error)))
+    }
+
+    fn describe(&self, sql: &str) -> Result<Vec<Column>> {
+        let mut reader = self.readers.take();
+        reader.execute("SAVEPOINT description")?;
+        let prepared =
+            reader.session.run(async |connection| Ok(connection.prepare(AssertSqlSafe(sql).into_sql_str()).await))?;
+        reader.execute("ROLLBACK TO description")?;
+        let column = |(name, type_name): (String, String)| {
+            let mut column = Column { name, ..Column::default() };
+            values::describe(&mut column, &type_name);
+            column
+        };
+        Ok(columns_of(&prepared.map_err(failure)?).into_iter().map(column).collect())
     }
 
     fn query(&self, sql: &str) -> Result<Vec<Record>> {

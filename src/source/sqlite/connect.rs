@@ -16,6 +16,11 @@ const BYTES_PER_READER: u64 = 256 << 10;
 const SNAPSHOT_ATTEMPTS: usize = 20;
 const LOCK_WAIT: Duration = Duration::from_secs(10);
 
+pub fn has_header(path: &Path) -> bool {
+    let mut start = [0; HEADER.len()];
+    std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == HEADER
+}
+
 pub fn open(path: &Path, threads: usize) -> Result<Vec<Connection>> {
     let fail = |cause: &dyn std::fmt::Display| Error::database(format!("cannot open {}: {cause}", path.display()));
     let size = path.metadata().map_err(|cause| fail(&cause))?;

@@ -8,13 +8,14 @@ mod values;
 
 use std::path::Path;
 
+pub use connect::has_header;
 use rusqlite::{Connection, OptionalExtension};
 
 use super::pool::Pool;
 use super::{Dialect, Part, ROWS_PER_PART, Record, Row, Scan, Source};
 use crate::error::{Error, Result};
 use crate::report::Report;
-use crate::schema::{Kind, Table};
+use crate::schema::{Column, Kind, Table};
 use crate::term::Datatype;
 
 pub struct Sqlite {
@@ -94,6 +95,24 @@ impl Source for Sqlite {
             (0..width).map(|index| row.get_ref(index).map(values::text)).collect::<Result<_, _>>().map(Record)
         };
         statement.query_map([], record).and_then(Iterator::collect).map_err(|cause| self.fail(cause))
+    }
+
+    fn describe(&self, sql: &str) -> Result<Vec<Column>> {
+        let connection = self.connections.take();
+        // Unless told not to, SQLite reads a quoted name that names nothing as a string.
+        connection
+            .set_db_config(rusqlite::config::DbConfig::SQLITE_DBCONFIG_DQS_DML, false)
+            .map_err(|cause| self.fail(cause))?;
+        let statement = connection.prepare(sql);
+        connection
+            .set_db_config(rusqlite::config::DbConfig::SQLITE_DBCONFIG_DQS_DML, true)
+            .map_err(|cause| self.fail(cause))?;
+        let column = |found: rusqlite::Column<'_>| Column {
+            name: found.name().to_owned(),
+            datatype: found.decl_type().and_then(values::datatype),
+            ..Column::default()
+        };
+        Ok(statement.map_err(|cause| self.fail(cause))?.columns().map(column).collect())
     }
 
     /// A column may hold both `1` and `'1'`, or one day with and without a time. Values of one layout cannot collide.

@@ -1,6 +1,7 @@
 //! A scratch folder, the binary, and a second parser for its output.
 
 mod database;
+pub mod manifest;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
