@@ -1,6 +1,7 @@
 """Times whole processes, installs the peers, and prints tables."""
 
 import os
+import socket
 import statistics
 import subprocess
 import sys
@@ -18,7 +19,7 @@ Command = Sequence[str | Path]
 
 # Morph-KGC needs an older pyoxigraph, so it lives alone.
 ENVIRONMENTS = {
-    "peers": ["duckdb==2.0.1", "nemo-python==0.10.1", "pyoxigraph==0.5.13", "reasonable==0.4.4"],
+    "peers": ["duckdb==2.0.1", "nemo-python==0.10.1", "oxigraph==0.5.13", "reasonable==0.4.4"],
     "morph": ["morph-kgc[sqlite]==2.10.0", "psycopg[binary]"],
 }
 
@@ -62,12 +63,18 @@ def database(name: str, scale: float) -> Path:
     return folder
 
 
-def digest(path: Path) -> str:
+def free_address() -> str:
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return f"127.0.0.1:{listener.getsockname()[1]}"
+
+
+def digest(*paths: Path) -> str:
     """The number of lines, and a checksum that ignores their order."""
     count = total = 0
-    with path.open("rb") as lines:
-        for line in lines:
-            count, total = count + 1, total + hash(line)
+    for path in paths:
+        with path.open("rb") as lines:
+            for line in lines:
+                count, total = count + 1, total + hash(line)
     return f"{count} lines, checksum {total % 2**32:08x}"
 
 

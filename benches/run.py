@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from harness import CACHE, HERE, Bench
-from suites import engine, wordings
+from suites import cluster, engine, jobs, sparql, wordings
 
 SUITES: dict[str, Callable[[Bench], None]] = {
     "peers": engine.peers,
@@ -19,6 +19,13 @@ SUITES: dict[str, Callable[[Bench], None]] = {
     "scale": engine.scale,
     "small": engine.small,
     "wordings": wordings.run,
+    "postgres": jobs.postgres,
+    "audit": jobs.audit,
+    "r2rml": jobs.r2rml,
+    "owl": jobs.owl,
+    "query": sparql.cold,
+    "endpoint": sparql.endpoint,
+    "cluster": cluster.run,
 }
 
 
@@ -35,7 +42,7 @@ def main() -> None:
     if unknown := set(arguments.suites) - set(SUITES):
         parser.error(f"no suite {unknown.pop()}")
     if not arguments.ontorel:
-        subprocess.run(["cargo", "build", "--release"], cwd=HERE.parent, check=True)
+        subprocess.run(["cargo", "build", "--release", "--features", "cluster"], cwd=HERE.parent, check=True)
     binary = (arguments.ontorel or HERE.parent / "target/release/ontorel").resolve()
     bench = Bench(binary, arguments.scale, arguments.runs, arguments.limit, arguments.only, arguments.skip)
     CACHE.mkdir(parents=True, exist_ok=True)

@@ -27,6 +27,8 @@ pub enum ErrorKind {
     Rules,
     /// The job passed a limit of facts, memory or time.
     Limit,
+    /// An update kept colliding with other transactions, and has changed nothing.
+    Conflict,
     /// The output cannot be written.
     Output,
     /// The reader of the output has gone, as `head` does.

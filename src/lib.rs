@@ -17,9 +17,12 @@
 //! ```
 
 mod audit;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod engine;
 mod error;
 mod eval;
+mod explain;
 mod expression;
 mod graph;
 mod mapping;
@@ -28,22 +31,34 @@ mod measure;
 mod ontology;
 mod output;
 mod parallel;
+mod query;
 mod rdf_text;
+mod remote;
 mod report;
 mod rule;
 mod schema;
+mod serve;
 mod source;
 mod sparql_text;
 mod sql_text;
 mod term;
 mod text;
+mod update;
+mod workbench;
 mod xml;
 
 pub use audit::{Audit, AuditOptions, Finding, Severity};
+#[cfg(feature = "cluster")]
+pub use cluster::Cluster;
 pub use error::{Error, ErrorKind, Result};
 pub use eval::Facts;
+pub use explain::Explanation;
 pub use graph::{Builder, Graph};
 pub use output::{Format, Output};
 /// The crate whose terms this API takes and gives.
 pub use oxrdf;
+pub use query::{Answer, Infer, QueryOptions, Reasoning, ResultFormat};
 pub use report::{Report, Warning};
+pub use serve::Server;
+pub use text::read as read_text;
+pub use update::{Fault, Update};

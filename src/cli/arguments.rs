@@ -51,6 +51,26 @@ pub enum Command {
   ontorel audit postgres://reader@db.example/shop -o audit.html
   ontorel audit shop.sqlite --fail-on never -o known.json && ontorel audit shop.sqlite --baseline known.json")]
     Audit(super::audit::Audit),
+    /// Answer a SPARQL query, with what the rules imply
+    #[command(after_help = "Examples:
+  ontorel query shop.sqlite --rules shop.dl 'SELECT ?b { <person/id=1> foaf:knows ?b }'
+  ontorel query https://data.example/sparql --rules bridge.rq --file question.rq -o answer.csv")]
+    Query(super::query::Query),
+    /// Print a shortest proof of a triple, or why it does not follow
+    #[command(
+        after_help = "Example:\n  ontorel explain shop.sqlite --rules shop.dl '<person/id=1> foaf:knows <person/id=2>'"
+    )]
+    Explain(super::query::Explain),
+    /// Change the database with a SPARQL Update, all or nothing
+    #[command(after_help = "Examples:
+  ontorel update shop.sqlite 'INSERT DATA { [] a <person> ; <person#name> \"Ana\" }'
+  ontorel update postgres://writer@db.example/shop --file change.ru --dry-run")]
+    Update(super::update::Update),
+    /// Serve a SPARQL endpoint at /sparql, and a workbench at /
+    #[command(after_help = "Examples:
+  ontorel serve shop.sqlite --rules shop.dl
+  ontorel serve shop.sqlite --listen 0.0.0.0:8042 --token-file token.txt --allow-updates")]
+    Serve(super::serve::Serve),
     /// Write the mapping as R2RML, to edit and to give to --mapping
     #[command(after_help = "Examples:
   ontorel mapping shop.sqlite -o shop.r2rml.ttl
@@ -63,7 +83,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Source {
-    /// A SQLite file, a .sql script in SQLite's dialect, a postgres:// or mysql:// URL, or an RDF file
+    /// A SQLite file, a .sql script in SQLite's dialect, a postgres:// or mysql:// URL, an RDF file, or a SPARQL endpoint
     #[arg(value_hint = ValueHint::FilePath)]
     pub source: OsString,
     /// What the IRIs of classes, properties and rows start with
@@ -87,6 +107,9 @@ pub struct Source {
     /// Treat a table with two foreign keys as a link, leaving out its other columns (repeatable)
     #[arg(long, value_name = "TABLE", help_heading = "Source")]
     link_table: Vec<String>,
+    /// Try a request to a SPARQL endpoint again after this time
+    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = super::query::seconds, help_heading = "Source")]
+    request_timeout: std::time::Duration,
     /// Use this many threads [default: one for each core]
     #[arg(long, value_name = "N")]
     threads: Option<usize>,
@@ -168,6 +191,8 @@ pub struct Materialize {
     pub rules: Rules,
     #[command(flatten)]
     pub output: RdfOutput,
+    #[command(flatten)]
+    pub cluster: super::cluster::ClusterOptions,
 }
 
 #[derive(Args)]
@@ -192,7 +217,11 @@ pub struct Eval {
 
 impl Source {
     pub fn builder(&self) -> Builder {
-        let builder = Graph::builder(&self.source).base(&self.base).mapping(&self.mapping).views(self.views);
+        let builder = Graph::builder(&self.source)
+            .base(&self.base)
+            .mapping(&self.mapping)
+            .request_timeout(self.request_timeout)
+            .views(self.views);
         let builder = self.link_table.iter().fold(builder.subclasses(self.subclasses), Builder::link_table);
         let builder = self.include.iter().fold(builder, Builder::include);
         let builder = self.exclude.iter().fold(builder, Builder::exclude);
@@ -222,7 +251,7 @@ impl Rules {
 }
 
 /// Reads `2500`, `2_500`, `2.5k` or `8GiB`.
-fn amount(text: &str, thousand: u64) -> Result<u64, String> {
+pub fn amount(text: &str, thousand: u64) -> Result<u64, String> {
     let text = text.to_lowercase().replace(['_', ',', ' '], "");
     let (number, unit) = text.split_at(text.find(|c: char| c.is_alphabetic()).unwrap_or(text.len()));
     let power = ["", "k", "m", "g", "t"].iter().position(|known| *known == unit.trim_end_matches(['i', 'b']));

@@ -75,7 +75,7 @@ pub fn mapping(Mapping { source, output }: &Mapping) -> Result<bool, Failure> {
     })
 }
 
-pub fn materialize(Materialize { source, inferred_only, rules, output }: &Materialize) -> Result<bool, Failure> {
+pub fn materialize(Materialize { source, inferred_only, rules, output, .. }: &Materialize) -> Result<bool, Failure> {
     run(source, Some(rules), &output.destination, |graph, target| {
         let output = output.to(target, Format::NTriples);
         if *inferred_only {

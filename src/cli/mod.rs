@@ -2,9 +2,13 @@
 
 mod arguments;
 mod audit;
+mod cluster;
 mod jobs;
 mod progress;
+mod query;
+mod serve;
 mod target;
+mod update;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -82,10 +86,17 @@ fn without_passwords(message: &str) -> String {
 fn run(command: Command) -> Result<bool, Failure> {
     match command {
         Command::Ontology(arguments) => jobs::ontology(&arguments),
-        Command::Materialize(arguments) => jobs::materialize(&arguments),
+        Command::Materialize(arguments) => match &arguments.cluster.cluster {
+            Some(hosts) => cluster::materialize(&arguments, hosts),
+            None => jobs::materialize(&arguments),
+        },
         Command::Mapping(arguments) => jobs::mapping(&arguments),
         Command::Eval(arguments) => jobs::eval(&arguments),
         Command::Audit(arguments) => arguments.run(),
+        Command::Query(arguments) => arguments.run(),
+        Command::Explain(arguments) => arguments.run(),
+        Command::Update(arguments) => arguments.run(),
+        Command::Serve(arguments) => arguments.run(),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "ontorel", &mut script);

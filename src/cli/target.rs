@@ -62,7 +62,10 @@ impl Target {
     }
 
     /// Writes text, compressed if the file's name asks for it.
-    pub fn write_text(&mut self, write: impl FnOnce(&mut dyn Write) -> Result<(), Failure>) -> Result<(), Failure> {
+    pub fn write_text(
+        &mut self,
+        write: impl FnOnce(&mut (dyn Write + Send)) -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
         if !self.is_gzip() {
             return write(self);
         }

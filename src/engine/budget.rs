@@ -1,7 +1,7 @@
 //! The limits that stop a runaway program.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use indicatif::{HumanBytes, HumanCount};
 use parking_lot::Mutex;
@@ -27,6 +27,7 @@ pub struct Limits {
 }
 
 impl Limits {
+    #[inline]
     pub fn check_cancelled(&self) -> Result<()> {
         if self.cancelled.load(Relaxed) { Err(Error::limit("the job was cancelled")) } else { Ok(()) }
     }
@@ -93,7 +94,7 @@ impl<'a> Budget<'a> {
     pub fn new(limits: &'a Limits, report: &'a Report, dictionary: &'a Dictionary) -> Self {
         Self {
             limits,
-            memory: limits.memory.unwrap_or_else(|| machine_memory() / 3),
+            memory: limits.memory.unwrap_or_else(|| *MACHINE_MEMORY / 3),
             report,
             dictionary,
             facts: AtomicUsize::new(0),
@@ -173,6 +174,8 @@ impl<'a> Budget<'a> {
         self.halt(rule, &cause);
     }
 }
+
+static MACHINE_MEMORY: LazyLock<u64> = LazyLock::new(machine_memory);
 
 /// The memory of this machine or container in bytes, or a guess where the system does not say.
 fn machine_memory() -> u64 {

@@ -186,6 +186,19 @@ impl Trie {
         })
     }
 
+    /// The key and the next column of each of `rows`. With one column, that is zero. `key` saves a search if all of
+    /// them are known to have it.
+    #[inline]
+    pub fn pairs(&self, rows: Range<usize>, key: Option<Id>) -> impl Iterator<Item = (Id, Id)> {
+        let groups = &self.groups;
+        let mut group =
+            if key.is_some() { 0 } else { groups.starts.partition_point(|&start| start as usize <= rows.start) - 1 };
+        rows.map(move |row| {
+            group += usize::from(key.is_none() && groups.starts[group + 1] as usize == row);
+            (key.unwrap_or_else(|| groups.keys[group]), groups.rest.get(row * self.width()).copied().unwrap_or(0))
+        })
+    }
+
     /// Calls `visit` with each of `rows`, its columns in the relation's own order.
     #[inline]
     pub fn for_each(&self, rows: Range<usize>, mut visit: impl FnMut(&[Id])) {

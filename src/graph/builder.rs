@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use foldhash::HashMap;
 
@@ -10,22 +11,23 @@ use super::{Graph, Key, rdf_file};
 use crate::engine::{Limits, Tuning};
 use crate::error::{Error, Result};
 use crate::mapping::{Mapping, Target, Vocabulary, find_superclasses};
+use crate::remote::{self, Endpoint};
 use crate::report::Report;
 use crate::rule::{Program, RuleSource, Scope};
 use crate::schema::{Schema, Selection};
-use crate::source::Source;
+use crate::source::{Access, Source};
 use crate::term::Dictionary;
 use crate::{ontology, source, text};
 
 const MOST_THREADS: usize = 1024;
 /// Room for the deepest expression and the longest body, also in a debug build.
-const STACK_BYTES: usize = 32 << 20;
+pub const STACK_BYTES: usize = 32 << 20;
 
 /// Says how to open a [`Graph`]. Each method matches the command-line option of the same name.
 #[derive(Clone)]
 #[must_use]
 pub struct Builder {
-    source: OsString,
+    pub(crate) source: OsString,
     base: String,
     mapping: PathBuf,
     rules: Vec<RuleSource>,
@@ -35,11 +37,23 @@ pub struct Builder {
     subclasses: bool,
     link_tables: Vec<String>,
     threads: Option<usize>,
-    limits: Limits,
+    pub(crate) limits: Limits,
+    request_timeout: Duration,
+    draft: Draft,
+}
+
+/// What a client of the workbench has changed in the mapping.
+#[derive(Clone, Default)]
+pub struct Draft {
+    /// The name and the text of a file that takes the mapping's place. It may not run SQL.
+    pub mapping: Option<(PathBuf, String)>,
+    pub choices: HashMap<String, String>,
+    pub prefixes: Vec<(String, String)>,
 }
 
 impl Graph {
-    /// Starts from a source: the path of a SQLite file, a `.sql` script or an RDF file, or a `postgres://` or `mysql://` URL.
+    /// Starts from a source: the path of a SQLite file, a `.sql` script or an RDF file, or a `postgres://` or `mysql://` URL, or
+    /// that of a SPARQL endpoint.
     pub fn builder(source: impl Into<OsString>) -> Builder {
         Builder {
             source: source.into(),
@@ -53,6 +67,8 @@ impl Graph {
             link_tables: Vec::new(),
             threads: None,
             limits: Limits::default(),
+            request_timeout: remote::DEFAULT_TIMEOUT,
+            draft: Draft::default(),
         }
     }
 }
@@ -137,21 +153,59 @@ impl Builder {
         self
     }
 
+    /// How long one request to a SPARQL endpoint may take before it is tried again. The default is a minute.
+    pub fn request_timeout(self, request_timeout: Duration) -> Self {
+        Self { request_timeout, ..self }
+    }
+
     /// Takes a snapshot of the source, reads its schema, and checks the rules against it.
     pub fn open(&self) -> Result<Graph> {
+        self.open_like(None, Access::Read)
+    }
+}
+
+impl Builder {
+    pub(crate) fn draft(self, draft: Draft) -> Self {
+        match draft.mapping {
+            Some(_) => Self { draft, mapping: "draft".into(), subclasses: false, link_tables: Vec::new(), ..self },
+            None => Self { draft, ..self },
+        }
+    }
+
+    fn start_threads(&self) -> Result<Arc<rayon::ThreadPool>> {
         let count = self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
         if !(1..=MOST_THREADS).contains(&count) {
             return Err(Error::input(format!("the number of threads must be from 1 to {MOST_THREADS}, not {count}")));
         }
         let threads = rayon::ThreadPoolBuilder::new().num_threads(count).stack_size(STACK_BYTES).build();
-        let threads = threads.map_err(|cause| Error::limit(format!("cannot start {count} threads: {cause}")))?;
+        threads.map(Arc::new).map_err(|cause| Error::limit(format!("cannot start {count} threads: {cause}")))
+    }
+
+    /// If the schema is still that of `previous`, its mapping, rules, files and dictionary serve again.
+    pub(crate) fn open_like(&self, previous: Option<&Graph>, access: Access) -> Result<Graph> {
+        let threads = previous.map_or_else(|| self.start_threads(), |previous| Ok(previous.threads.clone()))?;
         let report = Arc::new(Report::default());
         check_base(&self.base, &report)?;
+        let location = self.source.to_string_lossy();
+        let endpoint = remote::is_url(&location).then(|| Endpoint::new(&location, self.request_timeout)).transpose()?;
         let is_rdf = source::is_rdf_file(&self.source);
-        let (source, schema) = threads.install(|| self.connect(is_rdf, &report))?;
+        let (source, schema) = threads.install(|| {
+            self.connect(
+                endpoint.as_ref().map(|endpoint| endpoint.name.clone()).or(is_rdf.then(|| location.to_string())),
+                access,
+                &report,
+            )
+        })?;
+        if let Some(previous) = previous.filter(|previous| format!("{:?}", previous.schema) == format!("{schema:?}")) {
+            return Ok(previous.on(source, report));
+        }
         let vocabulary = self.vocabulary(&schema, &report)?;
         let mut rules = self.rules.clone();
-        let mapping = if self.is_custom() {
+        let mut mapping = if let Some((name, text)) = &self.draft.mapping {
+            let target =
+                Target { source: &*source, schema: &schema, base: &self.base, report: &report, allows_sql: false };
+            threads.install(|| Mapping::parse(name, text, target))?.0
+        } else if self.is_custom() {
             let target =
                 Target { source: &*source, schema: &schema, base: &self.base, report: &report, allows_sql: true };
             let text = text::read(&self.mapping)?;
@@ -161,11 +215,23 @@ impl Builder {
         } else {
             Mapping::from_vocabulary(&schema, &vocabulary)
         };
+        if !self.draft.choices.is_empty() {
+            mapping.rename(&self.draft.choices)?;
+        }
+        mapping.prefixes.extend(
+            self.draft
+                .prefixes
+                .iter()
+                .filter(|(name, iri)| {
+                    name.chars().all(char::is_alphanumeric) && oxiri::Iri::parse(iri.as_str()).is_ok()
+                })
+                .cloned(),
+        );
         let files: Vec<PathBuf> =
             is_rdf.then(|| self.source.clone().into()).into_iter().chain(self.with.iter().cloned()).collect();
         let numbered = mapping.maps.iter().flat_map(|map| &map.terms).filter_map(|term| term.numbered());
         let dictionary = Dictionary::new(numbered.map(|(prefix, blank, _)| (prefix.to_owned(), blank)));
-        let from_files = threads.install(|| rdf_file::read_all(&files, &self.base, &dictionary, &report))?;
+        let (from_files, file_quads) = threads.install(|| rdf_file::read_all(&files, &self.base, &dictionary))?;
         let ontology = if self.with_ontology {
             ontology::triples(&schema, &vocabulary, self.is_custom().then_some(&mapping))
         } else {
@@ -179,13 +245,21 @@ impl Builder {
             is_custom: self.is_custom(),
             computed: Default::default(),
             loaded: Default::default(),
+            reading: Default::default(),
             limits: self.limits.clone(),
             tuning: Tuning::default(),
+            opened_at: oxsdatatypes::DateTime::now(),
             source,
             schema,
             vocabulary,
             mapping,
-            dictionary,
+            dictionary: Arc::new(dictionary),
+            file_quads,
+            endpoint,
+            named: Default::default(),
+            remote_keys: Default::default(),
+            derived: Default::default(),
+            keeps_rows: false,
             from_files,
             report,
             threads,
@@ -193,18 +267,20 @@ impl Builder {
         graph.program = graph.compile(&rules)?;
         Ok(graph)
     }
-}
 
-impl Builder {
     fn is_custom(&self) -> bool {
         self.mapping.as_os_str() != "default" && self.mapping.as_os_str() != "direct"
     }
 
-    fn connect(&self, is_rdf: bool, report: &Report) -> Result<(Box<dyn Source>, Schema)> {
-        if is_rdf {
-            return Ok((Box::new(source::Nothing(self.source.to_string_lossy().into_owned())), Schema::default()));
+    /// `other` is the name of a source that is no database.
+    fn connect(&self, other: Option<String>, access: Access, report: &Report) -> Result<(Box<dyn Source>, Schema)> {
+        if let Some(name) = other {
+            if access != Access::Read {
+                return Err(Error::input(format!("{name} is not a database, so it cannot be updated")));
+            }
+            return Ok((Box::new(source::Nothing(name)), Schema::default()));
         }
-        let mut source = source::open(&self.source, self.mapping.as_os_str() == "direct", report)?;
+        let mut source = source::open(&self.source, self.mapping.as_os_str() == "direct", access, report)?;
         // A mapping file says itself which views it wants.
         let selection = Selection { views: self.selection.views || self.is_custom(), ..self.selection.clone() };
         let schema = Schema::new(source.tables(report)?, &selection, report)?;
@@ -231,6 +307,39 @@ impl Builder {
 }
 
 impl Graph {
+    /// The same graph over another snapshot, with no rows read.
+    fn on(&self, source: Box<dyn Source>, report: Arc<Report>) -> Self {
+        let mut vocabulary = self.vocabulary.clone();
+        vocabulary.facts.retain(|name, _| !crate::schema::facts::is_about_rows(name));
+        let (computed, named, remote_keys, derived, loaded, reading, tuning) = Default::default();
+        Self {
+            source,
+            vocabulary,
+            report,
+            computed,
+            named,
+            remote_keys,
+            derived,
+            loaded,
+            reading,
+            tuning,
+            schema: self.schema.clone(),
+            mapping: self.mapping.clone(),
+            program: self.program.clone(),
+            dictionary: self.dictionary.clone(),
+            mapped: self.mapped.clone(),
+            is_custom: self.is_custom,
+            from_files: self.from_files.clone(),
+            file_quads: self.file_quads.clone(),
+            endpoint: self.endpoint.clone(),
+            keeps_rows: false,
+            ontology: self.ontology.clone(),
+            limits: self.limits.clone(),
+            opened_at: oxsdatatypes::DateTime::now(),
+            threads: self.threads.clone(),
+        }
+    }
+
     pub(crate) fn compile(&self, rules: &[RuleSource]) -> Result<Program> {
         self.threads.install(|| {
             let scope = Scope { schema: &self.schema, base: &self.vocabulary.base, known_iris: &|| self.known_iris() };

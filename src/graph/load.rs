@@ -1,17 +1,18 @@
 //! Reads relations from the database: one pass over each table, and only the columns in use.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
+use oxrdf::Term;
 use oxrdf::vocab::rdf;
 use rayon::prelude::*;
 
 use super::extract::Extractor;
 use super::rdf_file::Buckets;
 use super::{Graph, Key};
-use crate::engine::Relation;
+use crate::engine::{Limits, Relation};
 use crate::error::Result;
-use crate::mapping::{TableMap, TermMap};
+use crate::mapping::{TableMap, TermMap, TripleMap};
 use crate::parallel;
 use crate::rule::Field;
 use crate::source::{Scan, Scans, Select};
@@ -23,7 +24,20 @@ pub(super) struct Pass<'g> {
     outputs: Vec<(usize, Vec<usize>)>,
 }
 
-impl Pass<'_> {
+/// The rows of a relation that have one of some ids in a column.
+pub(super) struct Wanted {
+    pub key: Key,
+    pub column: usize,
+    pub ids: Vec<Id>,
+}
+
+impl<'g> Pass<'g> {
+    /// A pass with one output, which gets the terms that `pick` gives for each triple map. `None` if it gives none.
+    pub(super) fn of(map: &'g TableMap, pick: impl Fn(&TripleMap) -> Option<Vec<usize>>) -> Option<Self> {
+        let outputs: Vec<_> = map.triples.iter().filter_map(|triple| Some((0, pick(triple)?))).collect();
+        (!outputs.is_empty()).then_some(Self { map: Cow::Borrowed(map), outputs })
+    }
+
     fn terms(&self) -> Vec<usize> {
         let mut terms: Vec<usize> = self.outputs.iter().flat_map(|output| &output.1).copied().collect();
         terms.sort_unstable();
@@ -34,20 +48,111 @@ impl Pass<'_> {
 
 impl Graph {
     /// What the database holds for each key. It is read once and then kept.
-    pub(crate) fn load(&self, keys: &[Key]) -> Result<Vec<Option<Relation>>> {
-        let is_read = |key: &Key| matches!(key, Key::Table(..)) || self.mapped.contains_key(key);
-        let missing: Vec<&Key> =
-            keys.iter().filter(|key| is_read(key) && !self.loaded.lock().contains_key(key)).collect();
-        let relations = self.read(&missing)?;
-        let mut loaded = self.loaded.lock();
-        loaded.extend(missing.into_iter().cloned().zip(relations));
+    pub(crate) fn load(&self, keys: &[Key], limits: &Limits) -> Result<Vec<Option<Relation>>> {
+        let is_read = |key: &Key| {
+            matches!(key, Key::Table(..))
+                || self.mapped.contains_key(key)
+                || self.endpoint.is_some() && key.term().is_some() && self.gives(key)
+        };
+        let missing =
+            || keys.iter().filter(|key| is_read(key) && !self.loaded.lock().contains_key(key)).collect::<Vec<_>>();
+        if !missing().is_empty() {
+            // Queries that arrive together wait for one of them to read. A worker of the pool must not wait for that.
+            let _reading = rayon::current_thread_index().is_none().then(|| self.reading.lock());
+            let missing = missing();
+            let relations = match &self.endpoint {
+                Some(endpoint) => {
+                    missing.iter().map(|key| self.fetch_relation(endpoint, key, limits)).collect::<Result<_>>()?
+                }
+                None => self.threads.install(|| self.read(&self.passes(&missing), &missing, limits))?,
+            };
+            self.loaded.lock().extend(missing.into_iter().cloned().zip(relations));
+        }
+        Ok(self.at_hand(keys))
+    }
+
+    /// What has been read already for each key.
+    pub(super) fn at_hand(&self, keys: &[Key]) -> Vec<Option<Relation>> {
+        let loaded = self.loaded.lock();
         let with_computed = |key: &Key| {
             let parts = loaded.get(key).into_iter().chain(self.computed.get().and_then(|computed| computed.get(key)));
             parts.cloned().collect::<Vec<_>>()
         };
         let parts: Vec<Vec<Relation>> = keys.iter().map(with_computed).collect();
         drop(loaded);
-        Ok(parts.into_iter().map(|parts| parts.into_iter().reduce(Relation::union)).collect())
+        parts.into_iter().map(|parts| parts.into_iter().reduce(Relation::union)).collect()
+    }
+
+    /// Whether asking SQL for some rows of a relation is the best way to get them.
+    pub(super) fn reads_in_part(&self, key: &Key) -> bool {
+        self.endpoint.is_none() && !self.loaded.lock().contains_key(key)
+    }
+
+    /// At least the wanted rows of each relation.
+    pub(super) fn read_parts(&self, wanted: &[Wanted], limits: &Limits) -> Result<Vec<Relation>> {
+        let keys: Vec<&Key> = wanted.iter().map(|wanted| &wanted.key).collect();
+        let terms: Vec<Vec<Term>> =
+            wanted.iter().map(|wanted| wanted.ids.iter().map(|&id| self.dictionary.owned_term(id)).collect()).collect();
+        let mut passes = self.passes(&keys);
+        for Pass { map, outputs } in &mut passes {
+            let restriction = |(index, columns): &(usize, Vec<usize>)| {
+                map.terms[columns[wanted[*index].column]].restriction(
+                    &terms[*index],
+                    &map.select,
+                    self.source.dialect(),
+                )
+            };
+            let Some(restrictions) = outputs.iter().map(restriction).collect::<Option<Vec<_>>>() else { continue };
+            let mut is_possible = restrictions.iter().map(|restriction| !restriction.alternatives.is_empty());
+            outputs.retain(|_| is_possible.next() == Some(true));
+            let select = &mut map.to_mut().select;
+            select.is_selective = restrictions.iter().all(|restriction| restriction.is_indexed);
+            select.conditions.push(
+                Vec::from_iter(
+                    restrictions.into_iter().flat_map(|restriction| restriction.alternatives).collect::<BTreeSet<_>>(),
+                )
+                .join(" OR "),
+            );
+        }
+        passes.retain(|pass| !pass.outputs.is_empty());
+        self.read(&passes, &keys, limits)
+    }
+
+    /// The table and the key of a row that gives a fact.
+    pub(crate) fn row_giving(&self, key: &Key, fact: &[Id], limits: &Limits) -> Result<Option<(String, String)>> {
+        for Pass { map, outputs } in self.passes(&[key]) {
+            for (_, mut columns) in outputs {
+                let (mut map, table) = (map.clone().into_owned(), map.select.table.clone());
+                let restrictions = columns.iter().zip(fact).filter_map(|(&term, &id)| {
+                    map.terms[term].restriction(&[self.dictionary.owned_term(id)], &map.select, self.source.dialect())
+                });
+                for restriction in restrictions.collect::<Vec<_>>() {
+                    map.select.is_selective |= restriction.is_indexed;
+                    map.select.conditions.push(if restriction.alternatives.is_empty() {
+                        "1 = 0".into()
+                    } else {
+                        restriction.alternatives.join(" OR ")
+                    });
+                }
+                // Without a key, the values that the fact is made of name the row.
+                let used = map.slots(columns.clone()).into_iter().filter(|&slot| slot < table.columns.len()).collect();
+                let shown: Vec<usize> = if table.primary_key.is_empty() { used } else { table.primary_key.clone() };
+                columns.extend(shown.iter().map(|&column| map.term(TermMap::Natural(column))));
+                let (width, pass) = (columns.len(), Pass { map: Cow::Owned(map), outputs: vec![(0, columns)] });
+                if let Some(row) =
+                    self.extract(&[pass], 1, limits)?.concat().concat().chunks(width).find(|row| row.starts_with(fact))
+                {
+                    let values = table.column_names(&shown).into_iter().zip(&row[fact.len()..]);
+                    let values: Vec<String> = values
+                        .map(|(name, &id)| {
+                            format!("{name}={}", crate::term::syntax::short(self.dictionary.owned_term(id).as_ref()))
+                        })
+                        .collect();
+                    return Ok(Some((table.name.clone(), values.join(", "))));
+                }
+            }
+        }
+        Ok(None)
     }
 
     /// The maps that take a class or a property from a value, each with those triples.
@@ -55,27 +160,17 @@ impl Graph {
         let is_computed = |map: &TableMap, [_, predicate, object]: [usize; 3]| {
             map.constant(predicate).is_none_or(|iri| iri == rdf::TYPE.into() && map.constant(object).is_none())
         };
-        let pass = |map| Pass {
-            map: Cow::Borrowed(map),
-            outputs: map
-                .triples
-                .iter()
-                .filter(|triple| is_computed(map, triple.terms))
-                .map(|triple| (0, triple.terms.to_vec()))
-                .collect(),
-        };
-        self.mapping.maps.iter().filter(|_| self.is_custom).map(pass).filter(|pass| !pass.outputs.is_empty()).collect()
+        let maps = self.mapping.maps.iter().filter(|_| self.is_custom);
+        maps.filter_map(|map| Pass::of(map, |triple| is_computed(map, triple.terms).then(|| triple.terms.to_vec())))
+            .collect()
     }
 
     /// Which relations such maps feed is known only once they are read, so this must come before any triple is asked for.
-    pub(crate) fn load_computed(&self) -> Result<()> {
+    pub(crate) fn load_computed(&self, limits: &Limits) -> Result<()> {
         if self.computed.get().is_none() {
             let mut buckets = Buckets::default();
-            self.extract(&self.computing_maps(), 1)?
-                .concat()
-                .iter()
-                .flat_map(|ids| ids.as_chunks().0)
-                .for_each(|&triple| buckets.add(triple));
+            let rows = self.threads.install(|| self.extract(&self.computing_maps(), 1, limits))?.concat();
+            rows.iter().flat_map(|ids| ids.as_chunks().0).for_each(|&triple| buckets.add(triple));
             let _ = self.computed.set(Buckets::sort([buckets]));
         }
         Ok(())
@@ -112,7 +207,7 @@ impl Graph {
     }
 
     /// For each of `count` outputs, its unsorted rows in pieces.
-    fn extract(&self, passes: &[Pass<'_>], count: usize) -> Result<Vec<Vec<Vec<Id>>>> {
+    pub(super) fn extract(&self, passes: &[Pass<'_>], count: usize, limits: &Limits) -> Result<Vec<Vec<Vec<Id>>>> {
         let scans =
             passes.iter().map(|pass| Scan::new(&pass.map.select, &pass.map.slots(pass.terms()), false)).collect();
         let scans = Scans::new(&*self.source, &self.report, scans)?;
@@ -129,7 +224,7 @@ impl Graph {
                 Ok(())
             })?;
             scans.scans[scans.scan_of(task)].warn(extractor.renderer.warnings);
-            self.limits.check_cancelled()
+            limits.check_cancelled()
         };
         let mut workers =
             parallel::try_workers_at_most(scans.readers(), scans.tasks(), || vec![Vec::new(); count], work)?;
@@ -137,13 +232,12 @@ impl Graph {
         Ok((0..count).map(|index| workers.iter_mut().map(|rows| std::mem::take(&mut rows[index])).collect()).collect())
     }
 
-    fn read(&self, keys: &[&Key]) -> Result<Vec<Relation>> {
-        let pieces = self.extract(&self.passes(keys), keys.len())?;
-        let arity = |key: &Key| match key {
-            Key::Table(_, fields) => fields.len().max(1),
-            Key::Class(_) => 1,
-            _ => 2,
-        };
-        Ok(pieces.into_par_iter().zip(keys).map(|(pieces, key)| Relation::from_rows(arity(key), &pieces)).collect())
+    fn read(&self, passes: &[Pass<'_>], keys: &[&Key], limits: &Limits) -> Result<Vec<Relation>> {
+        let pieces = self.extract(passes, keys.len(), limits)?;
+        Ok(pieces
+            .into_par_iter()
+            .zip(keys)
+            .map(|(pieces, key)| Relation::from_rows(key.stored_arity(), &pieces))
+            .collect())
     }
 }

@@ -8,7 +8,7 @@ use super::specialise::TRIPLES;
 use super::{Key, Store};
 use crate::engine::{Aggregation, Atom, Fold, Literal, Origin, Relation, RelationId, Rule};
 use crate::error::Result;
-use crate::expression::Variable;
+use crate::expression::{Expression, Function, Variable};
 use crate::rule::{self, Argument, Condition, Predicate, Program};
 use crate::term::{Dictionary, Id};
 
@@ -31,6 +31,8 @@ impl Store<'_> {
             let stratum = &mut strata[written.stratum];
             let mut rule = self.lower_rule(written);
             stratum.negated.extend(self.split_open_negations(&mut rule));
+            let indexes = self.split_computed_joins(&mut rule);
+            if written.aggregates.is_empty() { &mut stratum.rules } else { &mut stratum.gathering }.extend(indexes);
             if !written.aggregates.is_empty() {
                 let (gathering, aggregation) = self.split_aggregates(&mut rule, &written.aggregates);
                 stratum.gathering.extend(self.split_computed_vocabulary(gathering));
@@ -46,7 +48,10 @@ impl Store<'_> {
         let atoms =
             program.rules.iter().flat_map(|rule| rule.body.iter().filter_map(Condition::atom).chain([&rule.head]));
         if atoms.chain(&program.facts).any(|atom| atom.predicate == Predicate::Triple) {
-            self.graph.load_computed()?;
+            self.graph.load_computed(self.limits)?;
+            if program.rules.iter().any(rule::Rule::is_generic) {
+                self.graph.list_remote_keys(self.limits)?;
+            }
         }
         let mut rows: HashMap<RelationId, Vec<Id>> = HashMap::default();
         for fact in &program.facts {
@@ -128,6 +133,52 @@ impl Store<'_> {
             }
         }
         gathering
+    }
+
+    /// A join on `UCASE(?a) = UCASE(?b)`, or a recursion through `p(?n + 1)`, would try all pairs. So the value that
+    /// one atom determines is stored beside that atom's variables, where it can be looked up.
+    fn split_computed_joins(&mut self, rule: &mut Rule) -> Vec<Rule> {
+        let mut indexes = Vec::new();
+        for position in 0..rule.body.len() {
+            let source_of = |value: &Expression| {
+                let variables = if let Expression::Call(..) = value { value.variables() } else { Vec::new() };
+                let covers = |atom: &&Atom| {
+                    !variables.is_empty() && variables.iter().all(|variable| atom.arguments.contains(variable))
+                };
+                rule.atoms().map(|(_, atom)| atom).find(covers).cloned()
+            };
+            let is_joined = |variable: &Variable| rule.atoms().any(|(_, atom)| atom.arguments.contains(variable));
+            let (source, variable, value, rest) = match &rule.body[position] {
+                Literal::Filter(Expression::Call(Function::Equal, sides))
+                    if let (Some(one), Some(other)) = (source_of(&sides[0]), source_of(&sides[1]))
+                        && one != other =>
+                {
+                    let test = Expression::Call(
+                        Function::Equal,
+                        vec![Expression::Variable(rule.constants.len()), sides[1].clone()],
+                    );
+                    (one, rule.constants.len(), sides[0].clone(), Some(Literal::Filter(test)))
+                }
+                Literal::Bind(variable, value)
+                    if let Some(source) =
+                        source_of(value).filter(|atom| atom.relation == rule.head.relation && is_joined(variable)) =>
+                {
+                    (source, *variable, value.clone(), None)
+                }
+                _ => continue,
+            };
+            rule.constants.resize(rule.constants.len().max(variable + 1), None);
+            let arguments = distinct(value.variables().into_iter().chain([variable]));
+            let index = Atom { relation: self.scratch(arguments.len()), arguments };
+            indexes.push(Rule {
+                head: index.clone(),
+                body: vec![Literal::Atom(source), Literal::Bind(variable, value)],
+                ..rule.clone()
+            });
+            rule.body[position] = Literal::Atom(index);
+            rule.body.extend(rest);
+        }
+        indexes
     }
 
     /// Moves the body into a rule that gathers groups and arguments. `rule` is left to read their aggregation.

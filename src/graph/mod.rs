@@ -2,19 +2,23 @@
 
 mod builder;
 mod clash;
+mod demand;
 mod extract;
+mod fetch;
+mod levels;
 mod load;
 mod lower;
 #[cfg(test)]
 mod random_programs;
 mod rdf_file;
 mod reason;
+mod refresh;
 mod specialise;
 mod store;
 
 use std::sync::{Arc, OnceLock};
 
-pub use builder::Builder;
+pub use builder::{Builder, Draft, STACK_BYTES};
 use foldhash::HashMap;
 use oxrdf::{Term, Triple};
 use parking_lot::Mutex;
@@ -24,15 +28,22 @@ use crate::engine::{Limits, Relation, Tuning};
 use crate::error::Result;
 use crate::mapping::{Mapping, TableMap, TermMap, Vocabulary};
 use crate::measure::Measure;
+use crate::remote::Endpoint;
 use crate::report::Report;
-use crate::rule::{KnownIris, Program};
+use crate::rule::{Atom, KnownIris, Program};
 use crate::schema::Schema;
 use crate::schema::facts::Fact;
 use crate::source::Source;
-use crate::term::Dictionary;
+use crate::term::{Dictionary, Id};
 
 /// Triples by their class or property.
 pub type Partitioned = HashMap<Key, Relation>;
+
+pub type Derived = (Arc<Partitioned>, Option<Arc<Program>>);
+
+pub fn failed_expression(place: &str) -> String {
+    format!("{place}: an expression failed on a value of the wrong type, which drops the match")
+}
 
 /// One snapshot of a database, seen as RDF through a mapping, with the rules that extend it.
 ///
@@ -43,7 +54,7 @@ pub struct Graph {
     pub(crate) vocabulary: Vocabulary,
     pub(crate) mapping: Mapping,
     pub(crate) program: Program,
-    pub(crate) dictionary: Dictionary,
+    pub(crate) dictionary: Arc<Dictionary>,
     /// For each class and property, the table maps and triple maps that give it.
     pub(crate) mapped: HashMap<Key, Vec<(usize, usize)>>,
     /// Whether the mapping comes from a file.
@@ -52,14 +63,26 @@ pub struct Graph {
     pub(crate) computed: OnceLock<Partitioned>,
     /// The triples of RDF files.
     pub(crate) from_files: Partitioned,
+    /// Those of them that are in a named graph, with its name.
+    pub(crate) file_quads: Vec<[Id; 4]>,
+    pub(crate) named: OnceLock<fetch::NamedGraphs>,
+    pub(crate) endpoint: Option<Endpoint>,
+    pub(crate) remote_keys: OnceLock<Vec<Key>>,
+    /// Whether queries read relations whole and keep them, rather than ask SQL for the rows that they need.
+    pub(crate) keeps_rows: bool,
+    /// What forward reasoning has derived, and the rules that have to run again before it is complete.
+    pub(crate) derived: Mutex<Option<Derived>>,
     /// The ontology, if it is part of the graph.
     pub(crate) ontology: (Vec<Triple>, Partitioned),
     /// What has been read from the database.
     pub(crate) loaded: Mutex<Partitioned>,
+    reading: Mutex<()>,
     pub(crate) limits: Limits,
+    /// What NOW() gives.
+    opened_at: oxsdatatypes::DateTime,
     pub(crate) tuning: Tuning,
     pub(crate) report: Arc<Report>,
-    pub(crate) threads: rayon::ThreadPool,
+    pub(crate) threads: Arc<rayon::ThreadPool>,
 }
 
 impl Graph {
@@ -73,19 +96,39 @@ impl Graph {
         self.mapped
             .keys()
             .chain(self.computed.get().into_iter().flat_map(HashMap::keys))
+            .chain(self.remote_keys.get().into_iter().flatten())
             .chain(self.from_files.keys())
             .chain(self.ontology.1.keys())
     }
 
     pub(crate) fn gives(&self, key: &Key) -> bool {
-        self.mapped.contains_key(key)
+        self.endpoint.is_some() && self.remote_keys.get().is_none_or(|keys| keys.contains(key))
+            || self.mapped.contains_key(key)
             || self.computed.get().is_some_and(|computed| computed.contains_key(key))
             || self.from_files.contains_key(key)
             || self.ontology.1.contains_key(key)
     }
 
+    /// The classes and properties that can have stored triples that match a triple atom.
+    pub(crate) fn keys_matching(&self, atom: &Atom) -> Vec<Key> {
+        let id = |term| {
+            if self.endpoint.is_some() { Some(self.dictionary.intern(term)) } else { self.dictionary.find(term) }
+        };
+        let constant = |position: usize| atom.arguments[position].constant().map(id);
+        match (constant(1), constant(2)) {
+            (Some(None), _) | (Some(Some(Dictionary::TYPE)), Some(None)) => Vec::new(),
+            (predicate, object) => match Key::of_triple(predicate.flatten(), object.flatten()) {
+                Ok(key) => Vec::from_iter(self.gives(&key).then_some(key)),
+                Err(position) => {
+                    self.given_keys().filter(|key| position == 1 || matches!(key, Key::Class(_))).cloned().collect()
+                }
+            },
+        }
+    }
+
     pub(crate) fn known_iris(&self) -> KnownIris {
-        let mut known = KnownIris { is_open: !self.computing_maps().is_empty(), ..KnownIris::default() };
+        let mut known =
+            KnownIris { is_open: self.endpoint.is_some() || !self.computing_maps().is_empty(), ..KnownIris::default() };
         for key in self.given_keys() {
             match *key {
                 Key::Class(id) => _ = known.classes.insert(self.dictionary.owned_term(id)),

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use foldhash::HashMap;
-use oxrdf::{BlankNodeRef, Quad, TermRef, Triple};
+use oxrdf::{BlankNodeRef, GraphName, Quad, TermRef, Triple};
 use oxrdfio::{RdfFormat, RdfParser, RdfSyntaxError};
 use rayon::prelude::*;
 
@@ -11,7 +11,6 @@ use super::{Key, Partitioned};
 use crate::engine::Relation;
 use crate::error::{Error, Result};
 use crate::rdf_text::{as_utf8_xml, format_of};
-use crate::report::Report;
 use crate::term::{Dictionary, Id};
 use crate::text;
 
@@ -51,8 +50,9 @@ pub fn partition(triples: &[Triple], dictionary: &Dictionary) -> Partitioned {
     Buckets::sort([buckets])
 }
 
-pub fn read_all(paths: &[PathBuf], base: &str, dictionary: &Dictionary, report: &Report) -> Result<Partitioned> {
-    let mut all = Vec::new();
+/// All the triples, and again those that are in a named graph.
+pub fn read_all(paths: &[PathBuf], base: &str, dictionary: &Dictionary) -> Result<(Partitioned, Vec<[Id; 4]>)> {
+    let (mut all, mut named) = (Vec::new(), Vec::new());
     for (index, path) in paths.iter().enumerate() {
         let file = File { text: text::read(path)?, path, index, dictionary };
         let format = format_of(path, &file.text);
@@ -68,12 +68,24 @@ pub fn read_all(paths: &[PathBuf], base: &str, dictionary: &Dictionary, report: 
             Some(parts) => parts,
             None => vec![file.intern(parser.clone().for_slice(as_utf8_xml(&file.text).as_ref()), false)?],
         };
-        let named = parts.iter().map(|part| part.1).sum();
-        report
-            .warn_times(format!("{}: a triple of a named graph is read into the default graph", path.display()), named);
+        named.extend(parts.iter().flat_map(|part| &part.1));
         all.extend(parts.into_iter().map(|part| part.0));
     }
-    Ok(Buckets::sort(all))
+    Ok((Buckets::sort(all), named))
+}
+
+impl super::Graph {
+    /// The triples of a document from the network.
+    pub(crate) fn parse_document(&self, url: &str, media_type: &str, text: String) -> Result<Partitioned> {
+        let (path, index) = (Path::new(url), xxhash_rust::xxh3::xxh3_64(url.as_bytes()) as usize);
+        let format = RdfFormat::from_media_type(media_type)
+            .filter(|_| !media_type.starts_with("text/plain"))
+            .unwrap_or_else(|| format_of(path, &text));
+        let parser =
+            RdfParser::from_format(format).with_base_iri(url).map_err(|cause| Error::unreadable(path, cause))?;
+        let file = File { text, path, index, dictionary: &self.dictionary };
+        Ok(Buckets::sort([file.intern(parser.for_slice(as_utf8_xml(&file.text).as_ref()), false)?.0]))
+    }
 }
 
 struct File<'a> {
@@ -84,14 +96,14 @@ struct File<'a> {
 }
 
 impl File<'_> {
-    /// Also counts the triples of named graphs. Each file's blank nodes are its own. Unless the format writes all
+    /// Also returns the triples of named graphs. Each file's blank nodes are its own. Unless the format writes all
     /// labels, they are numbered, because the parser invents random ones.
     fn intern(
         &self,
         quads: impl Iterator<Item = Result<Quad, RdfSyntaxError>>,
         keep_labels: bool,
-    ) -> Result<(Buckets, u64)> {
-        let (mut buckets, mut named) = (Buckets::default(), 0);
+    ) -> Result<(Buckets, Vec<[Id; 4]>)> {
+        let (mut buckets, mut named) = (Buckets::default(), Vec::new());
         let mut numbers: HashMap<String, usize> = HashMap::default();
         let mut id = |term: TermRef<'_>| {
             let TermRef::BlankNode(node) = term else { return self.dictionary.intern(term) };
@@ -104,9 +116,14 @@ impl File<'_> {
         };
         for quad in quads {
             let quad = quad.map_err(|cause| Error::unreadable(self.path, cause))?;
-            named += u64::from(!quad.graph_name.is_default_graph());
-            buckets
-                .add([quad.subject.as_ref().into(), quad.predicate.as_ref().into(), quad.object.as_ref()].map(&mut id));
+            let [subject, predicate, object] =
+                [quad.subject.as_ref().into(), quad.predicate.as_ref().into(), quad.object.as_ref()].map(&mut id);
+            buckets.add([subject, predicate, object]);
+            match &quad.graph_name {
+                GraphName::NamedNode(name) => named.push([subject, predicate, object, id(name.into())]),
+                GraphName::BlankNode(name) => named.push([subject, predicate, object, id(name.into())]),
+                GraphName::DefaultGraph => {}
+            }
         }
         Ok((buckets, named))
     }

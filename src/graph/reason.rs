@@ -4,47 +4,57 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use foldhash::HashSet;
 
+use super::demand::Demands;
 use super::lower::Stratum;
 use super::specialise::is_generic;
-use super::{Graph, Store};
+use super::{Graph, Partitioned, Store};
 use crate::engine::{Budget, Engine, Limits, Rule};
 use crate::error::Result;
 use crate::expression::Context;
-use crate::rule::Program;
+use crate::rule::{Demand, Program};
 
 impl Graph {
+    pub(crate) fn context(&self) -> Context<'_> {
+        Context { dictionary: &self.dictionary, base: &self.vocabulary.base, now: self.opened_at }
+    }
+
     pub(crate) fn engine<'a>(&'a self, limits: &'a Limits) -> Engine<'a> {
-        let context =
-            Context { dictionary: &self.dictionary, base: &self.vocabulary.base, now: oxsdatatypes::DateTime::now() };
-        Engine::new(context, Budget::new(limits, &self.report, &self.dictionary), &self.tuning)
+        Engine::new(self.context(), Budget::new(limits, &self.report, &self.dictionary), &self.tuning)
     }
 
     /// Derives all that `program` can.
-    pub(crate) fn reason(&self, program: &Program, limits: &Limits) -> Result<Store<'_>> {
-        let (mut store, engine) = (Store::new(self), self.engine(limits));
-        let strata = store.lower(program);
-        store.load_with_facts(program)?;
-        for Stratum { negated, gathering, aggregations, rules } in &strata {
-            store.saturate(&engine, negated)?;
-            store.saturate(&engine, gathering)?;
-            aggregations.iter().try_for_each(|aggregation| engine.aggregate(&mut store.relations, aggregation))?;
-            store.saturate(&engine, rules)?;
-            for origin in rules.iter().map(|rule| &rule.origin).filter(|origin| !origin.is_built_in) {
-                let message = format!(
-                    "{}: an expression failed on a value of the wrong type, which drops the match",
-                    origin.place
-                );
-                self.report.warn_times(message, origin.failures.load(Relaxed));
-            }
-        }
-        engine.budget.status()?;
-        store.report_clashes(program);
+    pub(crate) fn reason<'g>(&'g self, program: &Program, limits: &'g Limits) -> Result<Store<'g>> {
+        self.reason_on_demand(program, None, limits)
+    }
+
+    /// With `demands`, stored rows are read only as the program's magic relations ask for them.
+    pub(crate) fn reason_on_demand<'g>(
+        &'g self,
+        program: &Program,
+        demands: Option<Vec<Demand>>,
+        limits: &'g Limits,
+    ) -> Result<Store<'g>> {
+        let mut store = Store::new(self, limits);
+        store.demands = demands.map(Demands::new);
+        store.derive(program, &Partitioned::default())?;
+        Ok(store)
+    }
+
+    /// Starts from some triples that have been derived before.
+    pub(crate) fn reason_from<'g>(
+        &'g self,
+        program: &Program,
+        derived: &Partitioned,
+        limits: &'g Limits,
+    ) -> Result<Store<'g>> {
+        let mut store = Store::new(self, limits);
+        store.derive(program, derived)?;
         Ok(store)
     }
 
     /// The strata of `program` with their join orders. Reads the tables for their sizes, but runs no rule.
     pub(crate) fn describe(&self, program: &Program) -> Result<Vec<(String, Vec<String>)>> {
-        let (mut store, engine) = (Store::new(self), self.engine(&self.limits));
+        let (mut store, engine) = (Store::new(self, &self.limits), self.engine(&self.limits));
         let strata = store.lower(program);
         store.load_with_facts(program)?;
         let mut described = Vec::new();
@@ -104,6 +114,31 @@ impl<'r> Instances<'r> {
 }
 
 impl Store<'_> {
+    fn derive(&mut self, program: &Program, derived: &Partitioned) -> Result<()> {
+        let (strata, engine) = (self.lower(program), self.graph.engine(self.limits));
+        let seeded: Vec<_> =
+            derived.iter().map(|(key, rows)| (self.relation(key.clone(), rows.arity()), rows)).collect();
+        self.load_with_facts(program)?;
+        seeded.into_iter().for_each(|(id, rows)| self.relations[id] = rows.clone());
+        self.fetch_demanded()?;
+        self.graph.threads.install(|| self.run(&engine, &strata))?;
+        self.report_clashes(program);
+        Ok(())
+    }
+
+    pub(super) fn run(&mut self, engine: &Engine<'_>, strata: &[Stratum]) -> Result<()> {
+        for Stratum { negated, gathering, aggregations, rules } in strata {
+            self.saturate(engine, negated)?;
+            self.saturate(engine, gathering)?;
+            aggregations.iter().try_for_each(|aggregation| engine.aggregate(&mut self.relations, aggregation))?;
+            self.saturate(engine, rules)?;
+            for origin in rules.iter().map(|rule| &rule.origin).filter(|origin| !origin.is_built_in) {
+                self.graph.report.warn_times(super::failed_expression(&origin.place), origin.failures.load(Relaxed));
+            }
+        }
+        engine.budget.status()
+    }
+
     fn saturate(&mut self, engine: &Engine<'_>, rules: &[Rule]) -> Result<()> {
         /// A rule can make up properties for ever, each of which brings new instances.
         const MOST_TURNS: usize = 2000;
@@ -111,7 +146,7 @@ impl Store<'_> {
         self.load()?;
         for _ in 0..MOST_TURNS {
             engine.evaluate(&mut self.relations, &mut instances.rules)?;
-            if !instances.extend(self)? {
+            if !(instances.extend(self)? | self.fetch_demanded()?) {
                 return Ok(());
             }
         }

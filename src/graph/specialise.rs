@@ -70,7 +70,8 @@ impl Store<'_> {
                 Literal::Atom(atom) => {
                     let atom = self.close(atom, &constants).filter(|atom| !is_head(atom))?;
                     // Without its settled checks, an instance shows its shape, such as transitivity.
-                    if atom.arguments.iter().any(|&register| constants[register].is_none())
+                    if self.demands.is_some()
+                        || atom.arguments.iter().any(|&register| constants[register].is_none())
                         || self.bindings(&atom, &constants, &[]).is_empty()
                     {
                         body.push(Literal::Atom(atom));

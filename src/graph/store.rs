@@ -3,7 +3,8 @@
 use foldhash::HashMap;
 
 use super::Graph;
-use crate::engine::{Relation, RelationId};
+use super::demand::Demands;
+use crate::engine::{Limits, Relation, RelationId};
 use crate::error::Result;
 use crate::rule::{Field, Program};
 use crate::term::{Dictionary, Id};
@@ -40,6 +41,15 @@ impl Key {
         }
     }
 
+    /// The number of columns of a table's fields, a class or a property.
+    pub fn stored_arity(&self) -> usize {
+        match self {
+            Self::Table(_, fields) => fields.len().max(1),
+            Self::Class(_) => 1,
+            _ => 2,
+        }
+    }
+
     /// The class or the property.
     pub fn term(&self) -> Option<Id> {
         if let Self::Property(id) | Self::Class(id) = self { Some(*id) } else { None }
@@ -48,6 +58,9 @@ impl Key {
 
 pub struct Store<'g> {
     pub graph: &'g Graph,
+    pub limits: &'g Limits,
+    /// Set where the database's rows are read only as they are asked for.
+    pub(super) demands: Option<Demands>,
     pub relations: Vec<Relation>,
     pub keys: Vec<Key>,
     ids: HashMap<Key, RelationId>,
@@ -56,8 +69,16 @@ pub struct Store<'g> {
 }
 
 impl<'g> Store<'g> {
-    pub fn new(graph: &'g Graph) -> Self {
-        Self { graph, relations: Vec::new(), keys: Vec::new(), ids: HashMap::default(), given: Vec::new() }
+    pub fn new(graph: &'g Graph, limits: &'g Limits) -> Self {
+        Self {
+            graph,
+            limits,
+            demands: None,
+            relations: Vec::new(),
+            keys: Vec::new(),
+            ids: HashMap::default(),
+            given: Vec::new(),
+        }
     }
 
     /// The relation of a key. A new one is empty until the next [`load`](Self::load).
@@ -87,7 +108,12 @@ impl<'g> Store<'g> {
 
     pub fn load(&mut self) -> Result<()> {
         let (graph, first) = (self.graph, self.given.len());
-        for (id, rows) in (first..).zip(graph.load(&self.keys[first..])?) {
+        let stored = if self.demands.is_some() {
+            graph.at_hand(&self.keys[first..])
+        } else {
+            graph.load(&self.keys[first..], self.limits)?
+        };
+        for (id, rows) in (first..).zip(stored) {
             let (key, relation) = (&self.keys[id], &mut self.relations[id]);
             for rows in [rows.as_ref(), graph.from_files.get(key), graph.ontology.1.get(key)].into_iter().flatten() {
                 relation.insert(rows);
@@ -100,6 +126,42 @@ impl<'g> Store<'g> {
             self.given.push(relation.clone());
         }
         Ok(())
+    }
+
+    pub(super) fn add_stored(&mut self, id: RelationId, rows: &Relation) {
+        self.given[id].insert(rows);
+        self.relations[id].insert(rows);
+    }
+
+    /// The facts that need no rule.
+    pub fn given(&self, key: &Key) -> Option<&Relation> {
+        self.given.get(*self.ids.get(key)?)
+    }
+
+    /// The classes and properties, without the derived facts that are no triples because their subject is a literal.
+    pub fn triples(&self) -> Vec<(Key, Relation)> {
+        let is_node = |id: Id| !self.graph.dictionary.is_literal(id);
+        let only_triples = |id: RelationId| {
+            let (relation, mut literal_rows) = (&self.relations[id], Vec::new());
+            if self.has_grown(id) {
+                relation.for_each(|row| literal_rows.extend(row.iter().filter(|_| !is_node(row[0]))));
+            }
+            if literal_rows.is_empty() {
+                relation.clone()
+            } else {
+                relation.without(&Relation::from_rows(relation.arity(), &[literal_rows]))
+            }
+        };
+        self.keys
+            .iter()
+            .zip(0..self.given.len())
+            .filter(|(key, _)| key.term().is_some())
+            .map(|(key, id)| (key.clone(), only_triples(id)))
+            .collect()
+    }
+
+    pub fn has_grown_key(&self, key: &Key) -> bool {
+        self.ids.get(key).is_some_and(|&id| self.has_grown(id))
     }
 
     /// The facts that only the rules give.

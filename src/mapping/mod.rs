@@ -1,7 +1,9 @@
 //! How rows become triples. Every mapping syntax becomes the one [`Mapping`].
 
 mod default;
+mod entries;
 mod file;
+mod invert;
 mod r2ri;
 mod r2rml;
 mod refine;
@@ -25,7 +27,7 @@ pub use vocabulary::{Role, Vocabulary};
 
 use crate::source::{Select, Slot};
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Mapping {
     pub maps: Vec<TableMap>,
     /// Names and namespaces for output.

@@ -1,8 +1,8 @@
 //! Evaluates term maps on rows, into buffers that are reused.
 
-use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, TermRef};
+use oxrdf::{BlankNodeRef, LiteralRef, NamedNodeRef, TermRef, Triple};
 
-use super::{Shape, TermMap};
+use super::{Shape, TableMap, TermMap, TripleMap};
 use crate::error::Result;
 use crate::report::Tally;
 use crate::source::{Cell, Row, Slot};
@@ -39,6 +39,16 @@ impl<'m> Renderer<'m> {
         let (made, text) = &mut self.made[term];
         *made = make(&self.terms[term], row, text, &mut self.warnings)?;
         Ok(())
+    }
+
+    /// All the triples of a row, each with its map. For a few rows only, since it allocates.
+    pub fn triples<'t>(&mut self, map: &'t TableMap, row: &Row) -> Result<Vec<(Triple, &'t TripleMap)>> {
+        (0..self.terms.len()).try_for_each(|term| self.render(term, row))?;
+        let made = |triple: &'t TripleMap| {
+            let [subject, predicate, object] = triple.terms.map(|term| Some(self.get(term, row)?.into_owned()));
+            Some((Triple::from_terms(subject?, predicate?, object?).ok()?, triple))
+        };
+        Ok(map.triples.iter().filter_map(made).collect())
     }
 
     /// The term that was last rendered, which must have been on this row.

@@ -129,6 +129,18 @@ impl Template {
                 .all(|pieces| pieces.iter().filter(|piece| matches!(piece, Piece::Value(_))).count() <= 1)
     }
 
+    /// The node for these values of its slots, in their order.
+    pub fn spell(&self, values: &[String]) -> Option<oxrdf::Term> {
+        let slots: Vec<Slot> = self.slots().collect();
+        let (row, mut text) = (Row::of_texts(slots.iter().copied().zip(values)), String::new());
+        self.fill(&row, &mut text).ok().filter(|&is_filled| is_filled)?;
+        Some(if self.shape == Shape::Blank {
+            oxrdf::BlankNode::new_unchecked(text).into()
+        } else {
+            NamedNode::new(text).ok()?.into()
+        })
+    }
+
     /// Spells the term of a row into `text`, and says whether there is one.
     #[inline]
     pub fn fill(&self, row: &Row, text: &mut String) -> Result<bool> {

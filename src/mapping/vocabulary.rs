@@ -17,7 +17,7 @@ pub enum Role {
     Link(usize, usize),
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Vocabulary {
     pub base: String,
     /// One for each table of the schema.

@@ -35,6 +35,13 @@ impl Graph {
     }
 
     fn write_graph(&self, output: Output<'_>, with_given: bool) -> Result<()> {
+        if self.endpoint.is_some() {
+            return Err(crate::Error::input("an endpoint cannot be materialised; ask it with query and CONSTRUCT"));
+        }
+        self.report.warn_times(
+            "a triple of a named graph in an RDF file is written to the default graph",
+            if with_given { self.file_quads.len() as u64 } else { 0 },
+        );
         let store = self.reason(&self.program, &self.limits)?;
         let triples = store.keys.iter().enumerate().filter(|(_, key)| key.term().is_some());
         let inferred: Vec<(Key, Relation)> = triples.map(|(id, key)| (key.clone(), store.inferred(id))).collect();
@@ -56,14 +63,21 @@ impl Graph {
 
     fn only_in_files(&self) -> Result<Vec<(Key, Relation)>> {
         if !self.from_files.is_empty() {
-            self.load_computed()?;
+            self.load_computed(&self.limits)?;
         }
         let keys: Vec<Key> = self.from_files.keys().cloned().collect();
         let only_here = |(key, from_rows): (&Key, Option<Relation>)| {
             let others = from_rows.iter().chain(self.ontology.1.get(key));
             (key.clone(), others.fold(self.from_files[key].clone(), |left, other| left.without(other)))
         };
-        Ok(keys.iter().zip(self.load(&keys)?).map(only_here).collect())
+        Ok(keys.iter().zip(self.load(&keys, &self.limits)?).map(only_here).collect())
+    }
+
+    pub(crate) fn warn_of_unwritten(&self, count: u64) {
+        // RDFS and OWL say things about literals as a matter of course.
+        let is_expected = self.program.rules.iter().any(|rule| rule.written.built_in);
+        let message = "a derived triple is not written, because its subject is a literal or its predicate no IRI";
+        self.report.warn_times(message, if is_expected { 0 } else { count });
     }
 
     /// Returns how many triples were written.
@@ -93,12 +107,7 @@ impl Graph {
             Ok(())
         })?;
         let skipped = skipped.into_inner();
-        // RDFS and OWL say things about literals as a matter of course.
-        let is_expected = self.program.rules.iter().any(|rule| rule.written.built_in);
-        self.report.warn_times(
-            "a derived triple is not written, because its subject is a literal or its predicate no IRI",
-            if is_expected { 0 } else { skipped },
-        );
+        self.warn_of_unwritten(skipped);
         Ok(relations.iter().map(|(_, relation)| relation.len() as u64).sum::<u64>() - skipped)
     }
 }

@@ -43,10 +43,13 @@ impl Measure<'_> {
     }
 
     /// The join condition of a key, and the test that the child has all its values.
-    fn key_conditions(&self, child: &str, table: &Table, key: &Reference) -> [String; 2] {
+    fn key_conditions(&self, [child, above]: [&str; 2], table: &Table, key: &Reference) -> [String; 2] {
         let parent = &self.schema.tables[key.parent];
         let matches = key.pairs().map(|(from, to)| {
-            self.source.dialect().key_match(&self.column("t1", parent, to), &self.column(child, table, from))
+            self.source.dialect().key_match(
+                (&self.column(above, parent, to), &parent.columns[to]),
+                (&self.column(child, table, from), &table.columns[from]),
+            )
         });
         let is_set = key.columns.iter().map(|&column| format!("{} IS NOT NULL", self.column(child, table, column)));
         [matches.collect::<Vec<_>>().join(" AND "), is_set.collect::<Vec<_>>().join(" AND ")]
@@ -54,7 +57,7 @@ impl Measure<'_> {
 
     /// The FROM and WHERE of the rows whose key names no parent. Unlike NOT EXISTS, a join needs no index in SQLite.
     pub(super) fn unmatched(&self, table: &Table, key: &Reference) -> String {
-        let (parent, [on, is_set]) = (&self.schema.tables[key.parent], self.key_conditions("t0", table, key));
+        let (parent, [on, is_set]) = (&self.schema.tables[key.parent], self.key_conditions(["t0", "t1"], table, key));
         format!(
             "{} t0 LEFT JOIN {} t1 ON {on} WHERE {is_set} AND {} IS NULL",
             table.sql,
@@ -66,9 +69,10 @@ impl Measure<'_> {
     /// The same rows, as the condition of an UPDATE or DELETE.
     pub(super) fn orphan_test(&self, table: &Table, key: &Reference) -> String {
         let dialect = self.source.dialect();
-        let [on, is_set] = self.key_conditions(&dialect.table_name(table), table, key);
+        let alias = if table.local_name.eq_ignore_ascii_case("parent") { "above" } else { "parent" };
+        let [on, is_set] = self.key_conditions([&dialect.table_name(table), alias], table, key);
         format!(
-            "{is_set} AND NOT EXISTS (SELECT 1 FROM {} t1 WHERE {on})",
+            "{is_set} AND NOT EXISTS (SELECT 1 FROM {} {alias} WHERE {on})",
             dialect.table_name(&self.schema.tables[key.parent])
         )
     }
@@ -76,9 +80,7 @@ impl Measure<'_> {
     pub(super) fn orphans(&self, position: usize) -> Result<Vec<Fact>> {
         let table = &self.schema.tables[position];
         // Row-level security hides parents that do exist.
-        let is_visible = |key: &&Reference| {
-            self.source.dialect() != Dialect::Postgres || self.schema.tables[key.parent].caveats.is_empty()
-        };
+        let is_visible = |key: &&Reference| !self.schema.tables[key.parent].hides_rows;
         let of_key = |key: &Reference| {
             Ok(self.rows(table, &self.unmatched(table, key), &key.columns)?.fact(fact![&*key.name, &*table.name]))
         };

@@ -89,3 +89,17 @@ impl<'w> Output<'w> {
         Self { graph: Some(graph), ..self }
     }
 }
+
+/// Writes a few triples that are no graph's own, and so count in no report.
+pub fn write_triples(triples: &[oxrdf::Triple], output: Output<'_>) -> crate::Result<()> {
+    let report = crate::report::Report::default();
+    let prefixes = crate::term::STANDARD_PREFIXES.map(|(name, iri)| (name.to_owned(), iri.to_owned()));
+    let writer = Writer::begin(output, &prefixes, &report)?;
+    writer.run_here(|out| {
+        triples
+            .iter()
+            .map(oxrdf::Triple::as_ref)
+            .try_for_each(|triple| out.write(triple.subject.into(), triple.predicate, triple.object, None))
+    })?;
+    writer.finish()
+}

@@ -84,17 +84,26 @@ impl<'w> Writer<'w> {
         work: impl Fn(usize, &mut Triples<'_, 'w>) -> Result<()> + Sync,
     ) -> Result<()> {
         let first = self.sequence.next_task();
-        let run_one = |(): &mut (), task| {
-            let encoder = Encoder::new(self.format, &self.prefixes);
-            let mut triples =
-                Triples { writer: self, task: first + task, encoder, buffer: self.sequence.buffer(), count: 0 };
-            work(task, &mut triples)
-                .and_then(|()| triples.flush(true))
-                .inspect_err(|cause| self.sequence.abort(cause))?;
-            self.warnings.lock().merge(triples.encoder.warnings);
-            Ok(())
-        };
-        parallel::try_workers_at_most(threads, tasks, || (), run_one).map(drop)
+        parallel::try_workers_at_most(
+            threads,
+            tasks,
+            || (),
+            |(), task| self.run_task(first + task, |triples| work(task, triples)),
+        )
+        .map(drop)
+    }
+
+    /// Runs one task on the calling thread.
+    pub fn run_here(&self, work: impl FnOnce(&mut Triples<'_, 'w>) -> Result<()>) -> Result<()> {
+        self.run_task(self.sequence.next_task(), work)
+    }
+
+    fn run_task(&self, task: usize, work: impl FnOnce(&mut Triples<'_, 'w>) -> Result<()>) -> Result<()> {
+        let encoder = Encoder::new(self.format, &self.prefixes);
+        let mut triples = Triples { writer: self, task, encoder, buffer: self.sequence.buffer(), count: 0 };
+        work(&mut triples).and_then(|()| triples.flush(true)).inspect_err(|cause| self.sequence.abort(cause))?;
+        self.warnings.lock().merge(triples.encoder.warnings);
+        Ok(())
     }
 
     /// Writes the triples of a [`Document`](super::Document).
@@ -105,7 +114,7 @@ impl<'w> Writer<'w> {
         }
         let mut triples = triples.iter().map(Triple::as_ref).collect::<Vec<_>>();
         triples.sort_by_key(|triple| triple.subject.is_blank_node());
-        self.run(1, 1, |_, out| {
+        self.run_here(|out| {
             triples
                 .iter()
                 .try_for_each(|triple| out.write(triple.subject.into(), triple.predicate, triple.object, None))

@@ -2,7 +2,9 @@
 
 mod datalog;
 mod diagnostic;
+mod display;
 mod load;
+mod magic;
 mod names;
 mod resolve;
 mod safety;
@@ -13,7 +15,9 @@ mod syntax;
 use std::sync::Arc;
 
 use diagnostic::{Diagnostics, Span};
+pub use display::Speller;
 pub use load::{CLASH, RuleSource};
+pub use magic::{BOUND, Demand, Goal};
 pub use names::KnownIris;
 use oxrdf::vocab::rdf;
 use oxrdf::{Term, TermRef};

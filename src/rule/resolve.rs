@@ -282,6 +282,15 @@ impl Builder<'_> {
                     .map_err(|message| _ = self.diagnostics.error(*span, message))
                     .ok(),
             };
+            if let (Some(Field::Column(column)), Kind::Constant(Term::Literal(literal))) = (field, &argument.value.kind)
+                && table.columns[column].datatype.is_some_and(|datatype| datatype.iri() != literal.datatype())
+            {
+                let (name, kind) = (&table.columns[column].name, table.columns[column].type_name());
+                let message = format!(
+                    "{name} holds xsd:{kind}, and this constant is another term than any such value; bind {name} = ?x and compare ?x"
+                );
+                self.diagnostics.warn(argument.value.span, message);
+            }
             if let Some(field) = field.filter(|_| !matches!(argument.value.kind, Kind::Wildcard)) {
                 fields.push((field, self.argument(&argument.value)));
             }

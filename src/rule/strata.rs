@@ -201,6 +201,19 @@ impl Program {
         }
     }
 
+    /// For each rule, whether it aggregates, or what it derives is negated or aggregated, directly or not.
+    pub fn needed_in_full(&self) -> Vec<bool> {
+        let graph = Dependencies::new(self);
+        let reached = graph.search(
+            &graph.edges.iter().flatten().filter(|edge| edge.is_strict).map(|edge| edge.to).collect::<Vec<_>>(),
+        );
+        self.rules
+            .iter()
+            .zip(&graph.node_of_rule)
+            .map(|(rule, node)| reached.contains_key(node) || !rule.aggregates.is_empty())
+            .collect()
+    }
+
     /// Drops the rules that cannot contribute to any of `goals`.
     pub fn keep_for(&mut self, goals: &[Atom]) {
         let graph = Dependencies::new(self);

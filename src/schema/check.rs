@@ -17,7 +17,7 @@ impl Table {
             .checks
             .iter()
             .filter(|check| check.validated)
-            .find_map(|check| listed_values(&check.sql, &column.name))?;
+            .find_map(|check| listed_values(&check.sql, &column.name, column.datatype == Some(Datatype::String)))?;
         let mut literals = Vec::new();
         for literal in listed.iter().map(|value| literal(value, column)) {
             let literal = literal?;
@@ -43,7 +43,9 @@ fn literal(value: &str, column: &Column) -> Option<Literal> {
 }
 
 /// Reads `x IN (…)`, `x = ANY (ARRAY[…])`, `x = …` and `x IS NULL`, joined by OR.
-fn listed_values(sql: &str, column: &str) -> Option<Vec<String>> {
+fn listed_values(sql: &str, column: &str, is_text: bool) -> Option<Vec<String>> {
+    // A number that is cast may be rounded on the way.
+    (is_text || !sql.contains(")::")).then_some(())?;
     let sql = sql.replace("ARRAY[", "ARRAY(");
     let mut tokens = Vec::new();
     let mut in_cast = false;
@@ -73,6 +75,7 @@ fn listed_values(sql: &str, column: &str) -> Option<Vec<String>> {
                 | [Token::Word("_utf8mb4" | "_utf8mb3" | "_latin1"), quoted @ Token::Quoted(text)] => {
                     (text.starts_with('\'') && !text.contains('\\')).then(|| quoted.text())?
                 }
+                _ if is_text => return None,
                 _ => Some(item.iter().map(|token| token.text()).collect::<String>())
                     .filter(|number| canonical::decimal(number, &mut String::new()).is_some())?,
             });
@@ -100,8 +103,14 @@ mod tests {
             ("s NOT IN ('a')", None),
             ("lower(s) IN ('a')", None),
             ("s IN (1 + 2)", None),
+            ("CHECK (((s)::integer = ANY (ARRAY[1, 2])))", None),
+            ("s IN ('a', 02)", None),
         ] {
-            assert_eq!(listed_values(sql, "s").map(|values| values.join(" ")).as_deref(), expected, "{sql}");
+            assert_eq!(
+                listed_values(sql, "s", sql.contains('\'')).map(|values| values.join(" ")).as_deref(),
+                expected,
+                "{sql}"
+            );
         }
     }
 }

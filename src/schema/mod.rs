@@ -24,7 +24,9 @@ pub struct Column {
     pub base_type: String,
     /// In characters, where the database enforces it.
     pub max_length: Option<u64>,
-    /// Whether texts that differ in case are different.
+    /// As SQL names it.
+    pub collation: Option<String>,
+    /// Whether texts that differ in case or in trailing spaces are different.
     pub keeps_case: bool,
     /// `None` where each value has a type of its own, as in a SQLite column that declares none.
     pub datatype: Option<Datatype>,
@@ -37,6 +39,8 @@ pub struct Column {
     pub labels: Vec<String>,
     pub not_null: bool,
     pub default: Option<String>,
+    /// The database fills it without a default: a counter, or a computed column.
+    pub is_generated: bool,
     pub comment: Option<String>,
     /// Excluded by the user. It may still be part of a key.
     pub hidden: bool,
@@ -114,6 +118,10 @@ pub struct Table {
     pub indexes: Vec<Index>,
     pub checks: Vec<Check>,
     pub comment: Option<String>,
+    /// Row-level security applies to our role.
+    pub hides_rows: bool,
+    /// Its storage engine cannot roll back.
+    pub lacks_transactions: bool,
     /// Warnings for whoever selects it.
     pub caveats: Vec<String>,
 }
@@ -178,7 +186,7 @@ impl Table {
 }
 
 /// The selected tables, in the order of their names.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Schema {
     pub tables: Vec<Arc<Table>>,
     /// The names of the tables and views that were not selected.

@@ -29,7 +29,8 @@ impl Selection {
             None => shown[table].fill(value),
         };
         for glob in &self.include {
-            let mut found = matches(glob, tables);
+            let exact = Some(matches(glob, tables, WildMatch::new)).filter(|found| !found.is_empty());
+            let mut found = exact.unwrap_or_else(|| matches(glob, tables, WildMatch::new_case_insensitive));
             // A view counts as asked for if it is named without a wildcard.
             found.retain(|&(table, _)| self.views || tables[table].kind != Kind::View || !glob.contains(['*', '?']));
             if found.is_empty() {
@@ -38,7 +39,8 @@ impl Selection {
             found.into_iter().for_each(|found| set(found, true));
         }
         for glob in &self.exclude {
-            let found = matches(glob, tables);
+            // Leaving out too much is seen at once, and too little is a leak.
+            let found = matches(glob, tables, WildMatch::new_case_insensitive);
             if found.is_empty() {
                 report.warn(no_match("--exclude", glob, tables));
             }
@@ -60,27 +62,21 @@ impl Selection {
     }
 }
 
-/// What a glob matches exactly, else what it matches ignoring case.
-fn matches(glob: &str, tables: &[Table]) -> Vec<Match> {
-    let with = |compile: fn(&str) -> WildMatch| {
-        let whole = compile(glob);
-        let splits: Vec<_> =
-            glob.match_indices('.').map(|(at, _)| (compile(&glob[..at]), compile(&glob[at + 1..]))).collect();
-        let mut found = Vec::new();
-        for (position, table) in tables.iter().enumerate() {
-            if whole.matches(&table.name) {
-                found.push((position, None));
-            }
-            for (_, columns) in splits.iter().filter(|(tables, _)| tables.matches(&table.name)) {
-                let matching = table.columns.iter().enumerate().filter(|(_, column)| columns.matches(&column.name));
-                found.extend(matching.map(|(column, _)| (position, Some(column))));
-            }
+fn matches(glob: &str, tables: &[Table], compile: fn(&str) -> WildMatch) -> Vec<Match> {
+    let whole = compile(glob);
+    let splits: Vec<_> =
+        glob.match_indices('.').map(|(at, _)| (compile(&glob[..at]), compile(&glob[at + 1..]))).collect();
+    let mut found = Vec::new();
+    for (position, table) in tables.iter().enumerate() {
+        if whole.matches(&table.name) {
+            found.push((position, None));
         }
-        found
-    };
-    Some(with(WildMatch::new))
-        .filter(|found| !found.is_empty())
-        .unwrap_or_else(|| with(WildMatch::new_case_insensitive))
+        for (_, columns) in splits.iter().filter(|(tables, _)| tables.matches(&table.name)) {
+            let matching = table.columns.iter().enumerate().filter(|(_, column)| columns.matches(&column.name));
+            found.extend(matching.map(|(column, _)| (position, Some(column))));
+        }
+    }
+    found
 }
 
 fn no_match(flag: &str, glob: &str, tables: &[Table]) -> String {

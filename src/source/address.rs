@@ -23,7 +23,7 @@ impl Address {
         let source = source.trim();
         let Some((scheme, rest)) = source.split_once("://") else {
             return match source.to_lowercase() {
-                lower if lower.contains("password=") || lower.starts_with("jdbc:") => {
+                lower if lower.contains("password=") || lower.starts_with("jdbc:") || has_credentials(source) => {
                     Err(Error::input("a server is named by a URL, such as postgres://user@host/database"))
                 }
                 _ => Ok(None),
@@ -89,6 +89,11 @@ impl Address {
     }
 }
 
+/// As in `user:password@host`, which is more likely a mistyped URL than the name of a file.
+fn has_credentials(source: &str) -> bool {
+    source.rsplit_once('@').is_some_and(|(user, _)| user.contains(':')) && !std::path::Path::new(source).exists()
+}
+
 pub fn normal(key: &str) -> String {
     key.to_lowercase().replace(['-', '_'], "")
 }
@@ -136,7 +141,13 @@ mod tests {
 
     #[test]
     fn a_malformed_url_is_refused_without_being_shown() {
-        for url in ["postgres://me:secret/db", "oracle://me:secret@h/db", "host=h password=secret", "me:secret@h://"] {
+        for url in [
+            "postgres://me:secret/db",
+            "oracle://me:secret@h/db",
+            "host=h password=secret",
+            "me:secret@h://",
+            "postgres:/me:secret@h/db",
+        ] {
             assert!(!Address::parse(url).err().unwrap().to_string().contains("secret"), "{url}");
         }
     }

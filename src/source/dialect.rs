@@ -27,9 +27,19 @@ impl Dialect {
     }
 
     /// The condition under which a foreign key's column matches its parent's.
-    pub fn key_match(self, parent: &str, child: &str) -> String {
-        // SQLite checks foreign keys with the parent's collation, and by `+` with its affinity.
-        format!("{parent} = {}{child}", if self == Self::Sqlite { "+" } else { "" })
+    pub fn key_match(self, (parent, key): (&str, &Column), (child, column): (&str, &Column)) -> String {
+        let collation =
+            key.collation.as_ref().filter(|_| column.collation.is_some() && column.collation != key.collation);
+        match (self, collation) {
+            // SQLite takes the collation of the left side, and by `+` its affinity too.
+            (Self::Sqlite, _) => format!("{parent} = +{child}"),
+            (_, None) => format!("{parent} = {child}"),
+            (Self::Postgres, Some(name)) => format!("{parent} = {child} COLLATE {name}"),
+            (Self::MySql, Some(name)) => format!(
+                "{parent} = CONVERT({child} USING {}) COLLATE {name}",
+                name.split('_').next().unwrap_or_default()
+            ),
+        }
     }
 
     /// An expression that can be sorted and grouped, and is equal only where the values are spelled the same.
@@ -39,7 +49,7 @@ impl Dialect {
             _ if column.datatype == Some(Datatype::Integer) => expression.to_owned(),
             Self::Postgres => format!("{expression}::text COLLATE \"C\""),
             // MySQL sorts by a prefix only.
-            Self::MySql => format!("UNHEX(SHA2({expression}, 256))"),
+            Self::MySql => format!("UNHEX(SHA2({}, 256))", column.read_as.unwrap_or("{}").replace("{}", expression)),
         }
     }
 }

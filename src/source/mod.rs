@@ -11,6 +11,7 @@ mod scan;
 mod select;
 mod session;
 mod sqlite;
+mod write;
 
 use std::ffi::OsStr;
 
@@ -21,6 +22,8 @@ pub use nothing::Nothing;
 pub use row::{Cell, Record, Row};
 pub use scan::{Scan, Scans};
 pub use select::{Join, Select, Slot};
+pub use sqlite::{Version, Watcher};
+pub use write::{Access, Executed, Parameter};
 
 use crate::error::Result;
 use crate::report::Report;
@@ -61,6 +64,33 @@ pub trait Source: Send + Sync {
     /// The columns of a query, which must be one statement. It is not run.
     fn describe(&self, sql: &str) -> Result<Vec<Column>>;
 
+    /// Runs a statement that writes, or COMMIT.
+    fn execute(&self, _sql: &str, _parameters: &[Parameter]) -> Result<Executed> {
+        Err(crate::Error::input(format!("{} is not a database, so it cannot be updated", self.name())))
+    }
+
+    /// A text that changes when the rows of a server's table do.
+    fn stamp(&self, _table: &Table) -> Result<String> {
+        Ok(String::new())
+    }
+
+    /// Like [`parts`](Self::parts), for several processes.
+    #[cfg(feature = "cluster")]
+    fn shares(&self, table: &Table, _processes: usize) -> Result<Vec<Part>> {
+        self.parts(table)
+    }
+
+    /// A name by which other processes can see this snapshot, where the database has such.
+    #[cfg(feature = "cluster")]
+    fn export_snapshot(&self) -> Result<Option<String>> {
+        Ok(None)
+    }
+
+    #[cfg(feature = "cluster")]
+    fn join_snapshot(&self, _name: &str) -> Result<()> {
+        Ok(())
+    }
+
     /// Whether different values of these columns are sure to have different canonical forms.
     fn keeps_distinct(&self, _table: &Table, _columns: &[usize]) -> Result<bool> {
         Ok(true)
@@ -74,13 +104,15 @@ pub fn is_rdf_file(location: &OsStr) -> bool {
 }
 
 /// With `pads_char`, MySQL gives CHAR values their trailing spaces, as standard SQL does.
-pub fn open(location: &OsStr, pads_char: bool, report: &Report) -> Result<Box<dyn Source>> {
+pub fn open(location: &OsStr, pads_char: bool, access: Access, report: &Report) -> Result<Box<dyn Source>> {
     Ok(match Address::parse(&location.to_string_lossy())? {
-        None => Box::new(sqlite::Sqlite::open(location.as_ref(), rayon::current_num_threads())?),
-        Some(address) if address.product == Product::Postgres => Box::new(postgres::Postgres::open(address, report)?),
+        None => Box::new(sqlite::Sqlite::open(location.as_ref(), rayon::current_num_threads(), access)?),
+        Some(address) if address.product == Product::Postgres => {
+            Box::new(postgres::Postgres::open(address, access, report)?)
+        }
         Some(mut address) => {
             address.fall_back("padchar", Some(pads_char.to_string()));
-            Box::new(mysql::MySql::open(address, report)?)
+            Box::new(mysql::MySql::open(address, access, report)?)
         }
     })
 }

@@ -14,6 +14,11 @@ impl<C> Pool<C> {
         self.0.extend(connections.into_iter().map(Mutex::new));
     }
 
+    #[cfg(feature = "cluster")]
+    pub fn all(&self) -> impl Iterator<Item = MutexGuard<'_, C>> {
+        self.0.iter().map(Mutex::lock)
+    }
+
     pub fn len(&self) -> usize {
         self.0.len()
     }

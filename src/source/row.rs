@@ -38,6 +38,12 @@ impl Row {
         Self { cells: vec![Stored::Null; slots], text: String::new(), faults: vec![Faults::default(); slots] }
     }
 
+    pub fn of_texts<'t>(texts: impl Iterator<Item = (Slot, &'t String)> + Clone) -> Self {
+        let mut row = Self::new(texts.clone().map(|(slot, _)| slot + 1).max().unwrap_or(0));
+        texts.for_each(|(slot, text)| row.set_string(slot, text.as_bytes()));
+        row
+    }
+
     #[inline(always)]
     pub fn cell(&self, slot: Slot) -> Cell<'_> {
         match self.cells[slot] {

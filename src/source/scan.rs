@@ -83,14 +83,24 @@ impl<'a> Scans<'a> {
                 join.table.is_unique(&join.on.iter().map(|pair| pair.1).collect::<Vec<_>>())
                     && (join.table.row_id.is_some() || !join.table.primary_key.is_empty())
             });
-            let parts = if scan.sorted || !is_indexed {
+            let parts = if scan.sorted || scan.select.is_selective || !is_indexed {
                 vec![None]
             } else {
                 source.parts(table).map_err(|error| error.at(&table.name))?
             };
             tasks.extend(parts.into_iter().map(|part| (index, part)));
         }
-        Ok(Self { source, report, scans, tasks })
+        Ok(Self::of_tasks(source, report, scans, tasks))
+    }
+
+    /// Each task is the index of a scan and a part of its table.
+    pub fn of_tasks(
+        source: &'a dyn Source,
+        report: &'a Report,
+        scans: Vec<Scan<'a>>,
+        tasks: Vec<(usize, Part)>,
+    ) -> Self {
+        Self { source, report, scans, tasks }
     }
 
     pub fn tasks(&self) -> usize {

@@ -25,11 +25,21 @@ pub struct Select {
     pub sorted_by: Vec<usize>,
     /// SQL over the aliases `t0`, `t1` and so on.
     pub conditions: Vec<String>,
+    /// An index serves the conditions, so the table need not be cut into parts.
+    pub is_selective: bool,
+    pub limit: Option<usize>,
 }
 
 impl From<&Arc<Table>> for Select {
     fn from(table: &Arc<Table>) -> Self {
-        Self { table: table.clone(), joins: Vec::new(), sorted_by: Vec::new(), conditions: Vec::new() }
+        Self {
+            table: table.clone(),
+            joins: Vec::new(),
+            sorted_by: Vec::new(),
+            conditions: Vec::new(),
+            is_selective: false,
+            limit: None,
+        }
     }
 }
 
@@ -60,6 +70,19 @@ impl Select {
         (0, &self.table, None)
     }
 
+    /// The first slot of the table with this number.
+    pub fn first_slot(&self, alias: usize) -> Slot {
+        self.tables().take(alias).map(|table| table.columns.len() + 1).sum()
+    }
+
+    /// The slot itself, or for one of a joined table the columns that join it.
+    pub fn own_slots(&self, slot: Slot) -> Vec<Slot> {
+        self.locate(slot)
+            .0
+            .checked_sub(1)
+            .map_or(vec![slot], |join| self.joins[join].on.iter().map(|pair| pair.0).collect())
+    }
+
     /// The query for `slots`, of the rows of one part.
     pub fn sql(&self, dialect: Dialect, slots: &[Slot], part: Option<&str>, sorted: bool) -> String {
         let sql = self.spelled(dialect, slots, part, &|field, slot| match self
@@ -71,7 +94,7 @@ impl Select {
             None => field,
         });
         if !sorted || self.sorted_by.is_empty() {
-            return sql;
+            return self.limit.into_iter().fold(sql, |sql, limit| format!("{sql} LIMIT {limit}"));
         }
         let columns = self.sorted_by.iter().map(|&column| &self.table.columns[column]);
         let order: Vec<String> =
@@ -119,7 +142,8 @@ impl Select {
         let mut sql = format!("SELECT {fields} FROM {} t0", from[0]);
         for (join, alias) in self.joins.iter().zip(1..) {
             let matches = |&(child, parent): &(usize, usize)| {
-                dialect.key_match(&name(alias, &join.table.columns[parent]), &name(0, &self.table.columns[child]))
+                let (parent, child) = (&join.table.columns[parent], &self.table.columns[child]);
+                dialect.key_match((&name(alias, parent), parent), (&name(0, child), child))
             };
             let on: Vec<String> = join.on.iter().map(matches).collect();
             let _ = write!(

@@ -29,8 +29,24 @@ pub fn cause_of(error: &sqlx::Error) -> String {
     }
 }
 
+fn state(error: &sqlx::Error) -> String {
+    error.as_database_error().and_then(|cause| cause.code()).unwrap_or_default().into_owned()
+}
+
 pub fn failure(error: sqlx::Error) -> Error {
-    Error::database(cause_of(&error))
+    let is_conflict = matches!(state(&error).as_str(), "40001" | "40P01");
+    Error::new(if is_conflict { crate::ErrorKind::Conflict } else { crate::ErrorKind::Source }, cause_of(&error))
+}
+
+/// Tells a statement that is wrong for the data from a failure of the connection, the server or the role.
+pub fn executed(outcome: sqlx::Result<super::Record>) -> Result<super::Executed> {
+    let is_refusal = |state: String| {
+        ["01", "22", "23", "27", "428C9", "44", "45", "HY000", "P0"].iter().any(|class| state.starts_with(class))
+    };
+    match outcome {
+        Err(error) if is_refusal(state(&error)) => Ok(Err(cause_of(&error))),
+        outcome => outcome.map(Ok).map_err(failure),
+    }
 }
 
 impl<C: Connection> Session<C> {

@@ -66,6 +66,12 @@ struct Page {
     first: u32,
 }
 
+/// Where a term belongs.
+enum Place<'t> {
+    Numbered(Family, u32),
+    Stored(FormId, &'t str),
+}
+
 struct Stored {
     form: FormId,
     text: CompactString,
@@ -165,7 +171,7 @@ impl Dictionary {
         match digits.format(number) {
             digits if prefix.is_empty() => self.store(*form, digits),
             // With its minus sign, the text may belong to the family of a longer prefix.
-            digits => self.node(*form, &[prefix, digits].concat()),
+            digits => self.id_at(self.node(*form, &[prefix, digits].concat())),
         }
     }
 
@@ -178,30 +184,66 @@ impl Dictionary {
     }
 
     pub fn intern(&self, term: TermRef<'_>) -> Id {
+        self.place(term, |form| Some(self.form_id(form))).map_or(Self::ZERO, |place| self.id_at(place))
+    }
+
+    /// The id of a term, unless nothing can have it yet. Adds nothing.
+    pub fn find(&self, term: TermRef<'_>) -> Option<Id> {
+        let (family, number) = match self.place(term, |form| self.form_ids.read().get(&form).copied())? {
+            Place::Numbered(family, number) => (family, number),
+            Place::Stored(form, text) => (
+                Family::STORED,
+                self.index.find(self.hasher.hash_one((form, text)), |number| self.is_stored_at(number, form, text))?,
+            ),
+        };
+        let page = self.families[family.0 as usize].pages.get()?[(number >> PAGE_BITS) as usize].load(Acquire);
+        Some(page.checked_sub(1)? << PAGE_BITS | number & PAGE_MASK)
+    }
+
+    fn place<'t>(&self, term: TermRef<'t>, form_id: impl FnOnce(Form) -> Option<FormId>) -> Option<Place<'t>> {
         let literal = match term {
-            TermRef::NamedNode(node) => return self.node(IRI, node.as_str()),
-            TermRef::BlankNode(node) => return self.node(BLANK, node.as_str()),
+            TermRef::NamedNode(node) => return Some(self.node(IRI, node.as_str())),
+            TermRef::BlankNode(node) => return Some(self.node(BLANK, node.as_str())),
             TermRef::Literal(literal) => literal,
         };
         let text = literal.value();
         let form = match (literal.language(), Datatype::of(literal.datatype().as_str())) {
-            (Some(language), _) => self.form_id(Form::Tagged(language.into())),
+            (Some(language), _) => form_id(Form::Tagged(language.into()))?,
             (None, Some(Datatype::Integer)) if let Some(value) = canonical::exact_integer(text) => {
-                return self.integer(value);
+                return Some(if (0..NUMBER_LIMIT).contains(&value) {
+                    Place::Numbered(Family::INTEGERS, value as u32)
+                } else {
+                    Place::Stored(INTEGER, text)
+                });
             }
             (None, Some(datatype)) => FIRST_DATATYPE + datatype as FormId,
-            (None, None) => self.form_id(Form::Typed(literal.datatype().as_str().into())),
+            (None, None) => form_id(Form::Typed(literal.datatype().as_str().into()))?,
         };
-        self.store(form, text)
+        Some(Place::Stored(form, text))
     }
 
-    fn node(&self, form: FormId, text: &str) -> Id {
+    fn node<'t>(&self, form: FormId, text: &'t str) -> Place<'t> {
         let digits = text.bytes().rev().take_while(u8::is_ascii_digit).count();
         let (prefix, number) = text.split_at(text.len() - digits);
         match canonical::exact_integer(number).filter(|&number| number < NUMBER_LIMIT) {
-            Some(number) if let Some(family) = self.family(prefix, form == BLANK) => self.id_in(family, number as u32),
-            _ => self.store(form, text),
+            Some(number) if let Some(family) = self.family(prefix, form == BLANK) => {
+                Place::Numbered(family, number as u32)
+            }
+            _ => Place::Stored(form, text),
         }
+    }
+
+    fn id_at(&self, place: Place<'_>) -> Id {
+        match place {
+            Place::Numbered(family, number) => self.id_in(family, number),
+            Place::Stored(form, text) => self.store(form, text),
+        }
+    }
+
+    #[inline]
+    fn is_stored_at(&self, number: u32, form: FormId, text: &str) -> bool {
+        let stored = &self.stored[number as usize];
+        stored.form == form && stored.text == text
     }
 
     fn form_id(&self, form: Form) -> FormId {
@@ -212,10 +254,7 @@ impl Dictionary {
     }
 
     fn store(&self, form: FormId, text: &str) -> Id {
-        let is_same = |number: u32| {
-            let other = &self.stored[number as usize];
-            other.form == form && other.text == text
-        };
+        let is_same = |number| self.is_stored_at(number, form, text);
         let add = || {
             let text = CompactString::new(text);
             if text.is_heap_allocated() {

@@ -33,6 +33,11 @@ impl HashIndex {
         Self((0..SHARDS).map(|_| Shard::default()).collect())
     }
 
+    pub fn find(&self, hash: u64, is_same: impl Fn(u32) -> bool) -> Option<u32> {
+        let shard = &self.0[(hash >> 32) as usize % SHARDS];
+        probe(shard.slots(shard.current.load(Acquire)), hash as u32, is_same).ok()
+    }
+
     /// The number for which `is_same` holds, or else the one that `add` gives.
     #[inline]
     pub fn find_or_add(&self, hash: u64, is_same: impl Fn(u32) -> bool, add: impl FnOnce() -> u32) -> u32 {

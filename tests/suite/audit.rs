@@ -65,6 +65,24 @@ const CASES: &[(&str, &[Product], &str, &str)] = &[
         "CREATE TABLE ok (a INT REFERENCES p (id), ref_a INT);",
     ),
     (
+        "orphan-rows",
+        &[Postgres],
+        "CREATE TABLE bad (k TEXT COLLATE \"C\" PRIMARY KEY, up TEXT COLLATE \"POSIX\" REFERENCES bad); {loose} INSERT INTO bad VALUES ('a', 'b');",
+        "",
+    ),
+    (
+        "implied-foreign-key",
+        &[MariaDb],
+        "CREATE TABLE bad (k CHAR(1) COLLATE utf8mb4_bin PRIMARY KEY, bad_k CHAR(1) COLLATE utf8mb4_bin); INSERT INTO bad VALUES ('a', 'a');",
+        "CREATE TABLE ok (bad_k CHAR(1) CHARACTER SET latin1); INSERT INTO ok VALUES ('b');",
+    ),
+    (
+        "redundant-index",
+        &[Sqlite],
+        "CREATE TABLE bad (k TEXT COLLATE NOCASE); CREATE INDEX a ON bad (k); CREATE INDEX b ON bad (k);",
+        "CREATE INDEX c ON bad (k COLLATE BINARY);",
+    ),
+    (
         "no-primary-key",
         ALL,
         "CREATE TABLE bad (a INT REFERENCES p (id), b INT REFERENCES p (id));",

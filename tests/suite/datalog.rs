@@ -40,6 +40,11 @@ fn unusual_bodies_are_evaluated() {
     assert_eq!(p("p(?x) :- edge(?x, ?x) ."), ["3"]);
     assert_eq!(p("p(?y) :- edge(?x, _), ?y = ?x + 1, ~edge(?y, _) ."), ["4"]);
     assert_eq!(p("p(?x * 10) :- edge(?x, ?x + 1), ~edge(?x - 1, _) ."), ["10"]);
+    assert_eq!(
+        p("p(?a, ?b) :- Item(id = ?a, kind = ?k), Item(id = ?b, kind = ?l), UCASE(?k) = UCASE(?l), ?a + 2 < ?b ."),
+        ["1 4"]
+    );
+    assert_eq!(p("p(1) . p(2) . p(?a + 2) :- p(?a), p(?a + 1), edge(?a, _) ."), ["1", "2", "3", "4", "5"]);
     assert_eq!(p("ready :- edge(_, _) . p(?x), q(?x) :- ready, edge(?x, 2) ."), ["1"]);
     assert_eq!(p("parent(ann, bo) . p(?c) :- parent(ann, ?c) ."), ["<bo>"]);
     assert_eq!(p("edge(?y, ?x) :- edge(?x, ?y) . p(?x) :- edge(2, ?x) ."), ["1", "3"]);

@@ -112,5 +112,5 @@ fn owl_rl_cases() {
         ],
     );
     // Of the 156 cases about datatypes, these need lexical checks or value spaces that ontorel does not have.
-assert_eq!(about_datatypes.len(), 31, "{about_datatypes:?}");
+    assert_eq!(about_datatypes.len(), 31, "{about_datatypes:?}");
 }

@@ -85,7 +85,7 @@ fn servers_give_comments_enums_and_lengths() {
         ),
         (
             Product::MariaDb,
-            "CREATE TABLE t (m ENUM('sad', 'it''s ok') COMMENT 'Mood', s VARCHAR(3) COLLATE utf8mb4_bin CHECK (s IN ('a', 'b')));",
+            "CREATE TABLE t (m ENUM('sad', 'it''s ok') COMMENT 'Mood', s VARCHAR(3) COLLATE utf8mb4_nopad_bin CHECK (s IN ('a', 'b')));",
         ),
     ] {
         let database = Database::new(product, sql);

@@ -123,6 +123,18 @@ fn keys_that_spell_one_iri_give_its_triples_once() {
         "CREATE TABLE t (k DATETIME PRIMARY KEY); INSERT INTO t VALUES ('2020-01-02'), ('2020-01-02 00:00');",
     );
     assert_eq!(run.triples().len(), 2);
+    for (sql_type, values) in [
+        ("TEXT", "('a'), (x'61')"),
+        ("BOOLEAN", "('t'), ('true')"),
+        ("DATETIME", "('2020-01-02 00:00+00:00'), ('2020-01-02 00:00-00:00')"),
+    ] {
+        assert_eq!(
+            materialize(&format!("CREATE TABLE t (k {sql_type} PRIMARY KEY); INSERT INTO t VALUES {values};"))
+                .triples()
+                .len(),
+            2
+        );
+    }
 }
 
 #[test]
@@ -259,6 +271,7 @@ fn tables_and_columns_are_chosen_by_glob() {
         let run = folder.run(&[&["eval", "db.sql", "--show", "Attr"], options].concat()).ok();
         run.lines().iter().map(|line| line.split('"').nth(1).unwrap()).collect::<Vec<_>>().join(" ")
     };
+    assert_eq!(columns(&["--exclude", "*.X", "--exclude", "*.NAME"]), "change_log id");
     assert_eq!(columns(&["--exclude", "*_log"]), "change_log id name");
     assert_eq!(columns(&["--exclude", "*.*_log"]), "id name x");
     assert_eq!(columns(&["--include", "USER", "--exclude", "user.n*"]), "change_log id");

@@ -52,6 +52,7 @@ impl Translator<'_> {
                 &self.pattern(left, &also(mentioned(right)), outer)?,
                 &self.pattern(right, &also(mentioned(left)), outer)?,
             )?,
+            GraphPattern::Lateral { .. } => return Err("LATERAL is not supported in a rule".into()),
             GraphPattern::Union { left, right } => {
                 [self.pattern(left, wanted, outer)?, self.pattern(right, wanted, outer)?].concat()
             }

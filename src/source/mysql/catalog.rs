@@ -25,6 +25,9 @@ pub fn read(source: &dyn Source, others: &[String]) -> Result<Vec<Table>> {
     let named = |schema: &str, name: &str| Table::named((schema != home).then_some(schema), name);
     let place = |record: &Record| (record.text(0).to_owned(), record.text(1).to_owned());
     let listed = query("table_type, table_comment, engine", "tables", "AND table_type <> 'SEQUENCE'")?;
+    if let Some(missing) = others.iter().find(|name| listed.iter().all(|record| record.text(0) != *name)) {
+        return Err(crate::Error::input(format!("there are no tables in the database {missing:?}")));
+    }
     let mut tables: BTreeMap<_, _> =
         listed.iter().map(|record| (place(record), table(record, named(record.text(0), record.text(1))))).collect();
     let mut each = |records: Vec<Record>, add: &dyn Fn(&mut Table, &Record)| {
@@ -32,7 +35,7 @@ pub fn read(source: &dyn Source, others: &[String]) -> Result<Vec<Table>> {
             .iter()
             .for_each(|record| tables.get_mut(&place(record)).into_iter().for_each(|table| add(table, record)));
     };
-    let fields = "column_name, column_type, is_nullable, column_default, column_comment, data_type, character_maximum_length, collation_name";
+    let fields = "column_name, column_type, is_nullable, column_default, column_comment, data_type, character_maximum_length, collation_name, extra";
     each(query(fields, "columns", "ORDER BY ordinal_position")?, &|table, record| {
         table.columns.push(column(record, about[0].text(2).contains("MariaDB")))
     });
@@ -96,6 +99,7 @@ fn table(record: &Record, named: Table) -> Table {
         caveats: Vec::from_iter((!has_snapshots).then(|| {
             format!("its engine {} has no snapshots, so a writer may change it while it is read", record.text(4))
         })),
+        lacks_transactions: !has_snapshots,
         ..named
     }
 }
@@ -107,7 +111,12 @@ fn column(record: &Record, is_mariadb: bool) -> Column {
         not_null: record.text(4) == "NO",
         base_type: format!("{}{}", record.text(7), if record.text(3).contains(" unsigned") { " unsigned" } else { "" }),
         max_length: record.text(8).parse().ok().filter(|_| record.text(7).ends_with("char")),
-        keeps_case: record.text(9).ends_with("_bin"),
+        keeps_case: ["nopad_bin", "0900_bin"].iter().any(|end| record.text(9).ends_with(end))
+            || record.text(7) == "char" && record.text(9).ends_with("_bin"),
+        collation: record.get(9),
+        is_generated: ["auto_increment", "STORED GENERATED", "VIRTUAL GENERATED"]
+            .iter()
+            .any(|word| record.text(10).contains(word)),
         // MariaDB prints a missing default as the bare word and text in quotes. MySQL prints text bare.
         default: match record.get(5) {
             Some(default) if default.eq_ignore_ascii_case("NULL") => (!is_mariadb).then(|| format!("'{default}'")),
@@ -119,9 +128,17 @@ fn column(record: &Record, is_mariadb: bool) -> Column {
     values::describe(&mut column);
     if column.sql_type.starts_with("enum(") {
         let quoted = sql_text::tokens(&column.sql_type).filter(|(_, token)| matches!(token, Token::Quoted(_)));
-        column.labels = quoted.map(|(_, token)| token.text().replace("\\\\", "\\")).collect();
+        column.labels = quoted.map(|(_, token)| unescaped(&token.text())).collect();
     }
     column
+}
+
+fn unescaped(label: &str) -> String {
+    label
+        .split("\\\\")
+        .map(|part| part.replace("\\n", "\n").replace("\\r", "\r").replace("\\0", "\0"))
+        .collect::<Vec<_>>()
+        .join("\\")
 }
 
 /// Column names ignore case, and the catalog does not always repeat their spelling.

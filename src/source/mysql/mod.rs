@@ -11,8 +11,8 @@ use sqlx::mysql::MySqlRow;
 use sqlx::{AssertSqlSafe, Executor, MySqlConnection, Row as _, SqlSafeStr};
 
 use super::address::Address;
-use super::session::{Session, columns_of, failure};
-use super::{Dialect, Part, Record, Row, Scan, Source};
+use super::session::{Session, columns_of, executed, failure};
+use super::{Access, Dialect, Executed, Parameter, Part, Record, Row, Scan, Source};
 use crate::error::{Error, Result};
 use crate::report::Report;
 use crate::schema::{Column, Table};
@@ -24,6 +24,7 @@ const SETTINGS: &str =
 
 pub struct MySql {
     connector: Connector,
+    access: Access,
     session: Mutex<Session<MySqlConnection>>,
 }
 
@@ -38,12 +39,21 @@ fn bytes(row: &MySqlRow, index: usize) -> Result<Option<&[u8]>> {
 }
 
 impl MySql {
-    pub fn open(address: Address, report: &Report) -> Result<Self> {
+    pub fn open(address: Address, access: Access, report: &Report) -> Result<Self> {
         let connector = Connector::new(address, report)?;
-        let source = Self { session: Mutex::new(connector.connect()?), connector };
+        let source = Self { session: Mutex::new(connector.connect()?), connector, access };
         let is_mariadb = source.query("SELECT version()")?[0].text(0).contains("MariaDB");
         let time_limit = if is_mariadb { "max_statement_time" } else { "max_execution_time" };
         source.query(&format!("{SETTINGS}, {time_limit} = 0, sql_mode = '{}'", sql_mode(&source.connector.address)))?;
+        if access != Access::Read {
+            // Our own writers queue on a lock. Against others, every read locks its rows.
+            source.query("SET SESSION sql_mode = CONCAT(@@sql_mode, ',STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO')")?;
+            if !source.query("SELECT GET_LOCK(LEFT(CONCAT('ontorel.', database()), 64), 60)")?[0].is_true(0) {
+                return Err(source.named(Error::database("another update has held its lock for a minute")));
+            }
+            source.query("SET SESSION TRANSACTION ISOLATION LEVEL SERIALIZABLE")?;
+            return source.query("START TRANSACTION").map(|_| source);
+        }
         source.query("SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")?;
         source.query("START TRANSACTION WITH CONSISTENT SNAPSHOT")?;
         Ok(source)
@@ -85,10 +95,35 @@ impl Source for MySql {
         Ok(vec![None])
     }
 
+    /// Equal ranges of the first column of the primary key, if that is an integer or text.
+    #[cfg(feature = "cluster")]
+    fn shares(&self, table: &Table, processes: usize) -> Result<Vec<Part>> {
+        let first = table.primary_key.first().map(|&first| &table.columns[first]);
+        let Some(column) =
+            first.filter(|column| column.base_type.contains("int") || column.base_type.ends_with("char"))
+        else {
+            return Ok(vec![None]);
+        };
+        let key = format!("t0.{}", self.dialect().quote(&column.name));
+        let (count, mut bounds) =
+            (self.query(&format!("SELECT count(*) FROM {}", table.sql))?[0].number(0) as usize, Vec::new());
+        for offset in (1..processes).map(|share| count * share / processes) {
+            let found =
+                self.query(&format!("SELECT {key} FROM {} t0 ORDER BY {key} LIMIT 1 OFFSET {offset}", table.sql))?;
+            let literal = |text: &str| {
+                if column.base_type.ends_with("char") { self.dialect().literal(text) } else { text.to_owned() }
+            };
+            bounds.extend(found.first().map(|record| record.text(0)).filter(|text| !text.contains('\0')).map(literal));
+        }
+        Ok(super::between(&key, &bounds))
+    }
+
     fn read(&self, sql: &str, scan: &Scan<'_>, row: &mut Row, each: &mut dyn FnMut(&Row) -> Result<()>) -> Result<()> {
         let readings: Vec<_> =
             scan.fields.iter().map(|field| values::Reading::of(scan.select.locate(field.0).2)).collect();
-        let fetched = self.fetch(sql, |found| {
+        // A shared lock that is raised later could make another program the victim of a deadlock.
+        let lock = if self.access == Access::Read { "" } else { " FOR UPDATE" };
+        let fetched = self.fetch(&format!("{sql}{lock}"), |found| {
             row.begin();
             for (index, (field, reading)) in scan.fields.iter().zip(&readings).enumerate() {
                 reading.set(row, field.0, bytes(found, index)?);
@@ -96,6 +131,33 @@ impl Source for MySql {
             each(row)
         });
         fetched.map_err(|error| self.named(scan.failed(error)))
+    }
+
+    fn execute(&self, sql: &str, parameters: &[Parameter]) -> Result<Executed> {
+        let statement =
+            parameters.iter().cloned().fold(sqlx::query(AssertSqlSafe(sql)), |statement, parameter| match parameter {
+                Parameter::Integer(value) => statement.bind(value),
+                Parameter::Real(value) => statement.bind(value),
+                Parameter::Text(text) => statement.bind(text),
+                Parameter::Bytes(bytes) => statement.bind(bytes),
+            });
+        let outcome = self.session.lock().run(async |connection| {
+            let key = |done: sqlx::mysql::MySqlQueryResult| {
+                Some(done.last_insert_id()).filter(|&key| key > 0).map(|key| key.to_string())
+            };
+            executed(statement.execute(connection).await.map(|done| Record(vec![key(done)])))
+        });
+        outcome.map_err(|error| self.named(error))
+    }
+
+    fn stamp(&self, table: &Table) -> Result<String> {
+        let columns: Vec<String> = table
+            .columns
+            .iter()
+            .map(|column| format!("QUOTE(HEX(CAST({} AS BINARY)))", self.dialect().quote(&column.name)))
+            .collect();
+        let digest = format!("CAST(CONV(LEFT(MD5(CONCAT({})), 15), 16, 10) AS UNSIGNED)", columns.join(", "));
+        Ok(format!("{:?}", self.query(&format!("SELECT count(*), sum({digest}) FROM {}", table.sql))?))
     }
 
     fn describe(&self, sql: &str) -> Result<Vec<Column>> {

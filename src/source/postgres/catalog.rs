@@ -18,7 +18,9 @@ const RELATIONS: &str = "WITH relation AS (
 
 const TABLES: &str = "SELECT oid, nspname, relname, relkind, nspname = coalesce(current_schema(), 'public'),
     has_schema_privilege(namespace, 'USAGE') AND has_any_column_privilege(oid, 'SELECT'), row_security_active(oid),
-    obj_description(oid, 'pg_class') FROM relation";
+    obj_description(oid, 'pg_class'), relkind = 'p' AND EXISTS (
+        SELECT FROM pg_partition_tree(oid) p JOIN pg_constraint k ON k.conrelid = p.relid
+        WHERE p.level > 0 AND k.conparentid = 0 AND k.contype IN ('p', 'f')) FROM relation";
 
 /// A domain has the type that it rests on, and what any domain on the way demands.
 const COLUMNS: &str = ", base AS (
@@ -32,7 +34,8 @@ const COLUMNS: &str = ", base AS (
         CASE WHEN t.typnamespace = 'pg_catalog'::regnamespace THEN t.typname END, t.oid,
         coalesce(pg_get_expr(d.adbin, d.adrelid), b.fallback), col_description(a.attrelid, a.attnum),
         has_column_privilege(a.attrelid, a.attnum, 'SELECT'), coalesce(o.collisdeterministic, true), t.typname,
-        CASE WHEN t.typname IN ('varchar', 'bpchar') THEN nullif(greatest(a.atttypmod, b.modifier), -1) - 4 END
+        CASE WHEN t.typname IN ('varchar', 'bpchar') THEN nullif(greatest(a.atttypmod, b.modifier), -1) - 4 END,
+        o.collnamespace::regnamespace || '.' || quote_ident(o.collname), a.attidentity <> ''
     FROM relation r JOIN pg_attribute a ON a.attrelid = r.oid AND a.attnum > 0 AND NOT a.attisdropped
     JOIN base b ON b.oid = a.atttypid JOIN pg_type t ON t.oid = b.base
     LEFT JOIN pg_attrdef d ON (d.adrelid, d.adnum) = (a.attrelid, a.attnum) LEFT JOIN pg_collation o ON o.oid = a.attcollation
@@ -46,7 +49,7 @@ const INDEXES: &str = "SELECT i.indrelid, c.relname, i.indkey, i.indnkeyatts, i.
 
 /// A key to a partitioned table has a child constraint for each partition.
 const CONSTRAINTS: &str = "SELECT k.conrelid, k.conname, k.contype, k.convalidated, array_to_string(k.conkey, ' '),
-    coalesce(pg_partition_root(k.confrelid)::oid, k.confrelid), array_to_string(k.confkey, ' '),
+    k.confrelid, array_to_string(k.confkey, ' '),
     CASE WHEN k.contype = 'c' THEN pg_get_constraintdef(k.oid) END, k.condeferrable
     FROM relation r JOIN pg_constraint k ON k.conrelid = r.oid WHERE k.contype IN ('f', 'c') AND k.conparentid = 0 ORDER BY k.conname";
 
@@ -54,6 +57,18 @@ pub fn read(source: &dyn Source, schemas: &[String], report: &Report) -> Result<
     let query = |sql: &str| source.query(&format!("{RELATIONS} {sql}"));
     let listed = query(TABLES)?;
     let mut tables: BTreeMap<u64, Table> = listed.iter().map(|record| (record.number(0), table(record))).collect();
+    if let Some(missing) = schemas.iter().find(|name| listed.iter().all(|record| record.text(1) != *name)) {
+        return Err(crate::Error::input(format!("there are no tables in the schema {missing:?}")));
+    }
+    // The table `s.t` of the default schema must not pass for the table t of the schema s.
+    let qualified: Vec<String> =
+        tables.values().filter(|table| table.namespace.is_some()).map(|table| table.name.clone()).collect();
+    for table in tables
+        .values_mut()
+        .filter(|table| table.namespace.is_none() && table.name.contains('.') && qualified.contains(&table.name))
+    {
+        table.name = Dialect::Postgres.quote(&table.name);
+    }
     let mut labels: HashMap<u64, Vec<String>> = HashMap::default();
     source
         .query(ENUMS)?
@@ -101,6 +116,9 @@ pub fn read(source: &dyn Source, schemas: &[String], report: &Report) -> Result<
             _ if record.text(2) == "c" => {
                 table.checks.push(crate::schema::Check { name, sql: record.text(7).to_owned(), validated })
             }
+            (None, _) => {
+                table.caveats.push(format!("the key {name} references a single partition, so it is an ordinary column"))
+            }
             _ => {}
         }
     }
@@ -121,9 +139,13 @@ pub fn read(source: &dyn Source, schemas: &[String], report: &Report) -> Result<
             table.row_id = None;
             table.caveats.push(format!("the role may not read {}, which are left out", hidden.join(", ")));
         }
-        table.caveats.extend(
-            record.is_true(6).then(|| "row-level security may hide some of its rows from this role".to_owned()),
-        );
+        table.hides_rows = record.is_true(6);
+        table
+            .caveats
+            .extend(table.hides_rows.then(|| "row-level security may hide some of its rows from this role".to_owned()));
+        table
+            .caveats
+            .extend(record.is_true(8).then(|| "keys that only its partitions declare are not used".to_owned()));
         readable.push(table);
     }
     Ok(readable)
@@ -147,9 +169,11 @@ fn column(record: &Record, labels: &HashMap<u64, Vec<String>>) -> Column {
         name: record.text(2).to_owned(),
         sql_type: record.text(3).to_owned(),
         base_type: record.text(11).to_owned(),
+        collation: record.get(13),
         max_length: record.text(12).parse().ok(),
         not_null: record.is_true(4),
         default: record.get(7),
+        is_generated: record.is_true(14),
         comment: record.get(8),
         labels: labels.get(&record.number(6)).cloned().unwrap_or_default(),
         ..Column::default()

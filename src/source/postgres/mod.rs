@@ -12,8 +12,8 @@ use sqlx::{AssertSqlSafe, Executor, PgConnection, SqlSafeStr};
 
 use super::address::Address;
 use super::pool::Pool;
-use super::session::{Session, columns_of, failure};
-use super::{Dialect, Part, Record, Row, Scan, Source};
+use super::session::{Session, columns_of, executed, failure};
+use super::{Access, Dialect, Executed, Parameter, Part, Record, Row, Scan, Source};
 use crate::error::{Error, Result};
 use crate::report::Report;
 use crate::schema::{Column, Kind, Schema, Table};
@@ -32,9 +32,14 @@ const SETTINGS: &str =
     SET LOCAL statement_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0;
     SET LOCAL synchronize_seqscans = off; SET LOCAL max_parallel_workers_per_gather = 0";
 
+/// Our own writers queue on a lock, which is taken before the snapshot. Others' make the update start again.
+const BEGIN_WRITING: [&str; 2] =
+    ["SET lock_timeout = '60s'; SELECT pg_advisory_lock(hashtext('ontorel'))", "BEGIN ISOLATION LEVEL SERIALIZABLE"];
+
 pub struct Postgres {
     connector: Connector,
     readers: Pool<Reader>,
+    access: Access,
     /// For each table that can be cut by page: the pages of its largest partition, of all, and their number.
     sizes: HashMap<String, [u64; 3]>,
 }
@@ -46,11 +51,18 @@ struct Reader {
 }
 
 impl Reader {
-    fn begin(connector: &Connector, snapshot: Option<&str>) -> Result<Self> {
+    fn begin(connector: &Connector, snapshot: Option<&str>, access: Access) -> Result<Self> {
         let mut reader = Self { session: connector.connect()?, encoding: "UTF8" };
         let import =
             snapshot.map_or(String::new(), |id| format!("SET TRANSACTION SNAPSHOT {};", Dialect::Postgres.literal(id)));
-        reader.execute(&format!("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; {import} {SETTINGS}"))?;
+        if access == Access::Read {
+            reader.execute(&format!("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; {import} {SETTINGS}"))?;
+        } else {
+            BEGIN_WRITING
+                .into_iter()
+                .chain([SETTINGS, "SET CONSTRAINTS ALL DEFERRED"])
+                .try_for_each(|sql| reader.execute(sql))?;
+        }
         let path = connector
             .address
             .get("currentschema")
@@ -105,13 +117,26 @@ impl Reader {
 }
 
 impl Postgres {
-    pub fn open(address: Address, report: &Report) -> Result<Self> {
+    pub fn open(address: Address, access: Access, report: &Report) -> Result<Self> {
         let connector = Connector::new(address, report)?;
-        Ok(Self { readers: Pool::new(vec![Reader::begin(&connector, None)?]), connector, sizes: HashMap::default() })
+        Ok(Self {
+            readers: Pool::new(vec![Reader::begin(&connector, None, access)?]),
+            access,
+            connector,
+            sizes: HashMap::default(),
+        })
     }
 
     fn named(&self, error: Error) -> Error {
         if error.kind() == crate::ErrorKind::Source { error.at(&self.connector.name) } else { error }
+    }
+
+    fn page_ranges(&self, table: &Table, most: u64) -> Vec<Part> {
+        let [largest, total, partitions] = self.sizes.get(&table.name).copied().unwrap_or([0, 0, 1]);
+        let most = if partitions > 1 { most.min(MOST_PARTITION_SCANS / partitions) } else { most };
+        let parts = (total / PAGES_PER_PART).min(most).min(largest).max(1);
+        let bounds: Vec<String> = (1..parts).map(|part| format!("'({},0)'::tid", largest * part / parts)).collect();
+        super::between("t0.ctid", &bounds)
     }
 
     /// Seeking to a page needs PostgreSQL 14.
@@ -161,7 +186,7 @@ impl Source for Postgres {
     fn settle(&mut self, schema: &Schema) -> Result<()> {
         let tables: Vec<&str> =
             schema.tables.iter().filter(|table| table.kind == Kind::Table).map(|table| table.sql.as_str()).collect();
-        if tables.is_empty() {
+        if tables.is_empty() || self.access != Access::Read {
             return Ok(());
         }
         let lock = format!("LOCK TABLE {} IN ACCESS SHARE MODE", tables.join(", "));
@@ -173,7 +198,7 @@ impl Source for Postgres {
         if wanted > 1 {
             let snapshot = self.query("SELECT pg_export_snapshot()")?;
             let join = |_| {
-                let mut reader = Reader::begin(&self.connector, Some(snapshot[0].text(0))).ok()?;
+                let mut reader = Reader::begin(&self.connector, Some(snapshot[0].text(0)), Access::Read).ok()?;
                 reader.attempt(&format!("{lock} NOWAIT")).ok()?.then_some(reader)
             };
             // A limit on connections only makes the job slower.
@@ -188,11 +213,24 @@ impl Source for Postgres {
     }
 
     fn parts(&self, table: &Table) -> Result<Vec<Part>> {
-        let [largest, total, partitions] = self.sizes.get(&table.name).copied().unwrap_or([0, 0, 1]);
-        let most = if partitions > 1 { MOST_PARTITION_SCANS / partitions } else { u64::MAX };
-        let parts = if self.readers() > 1 { (total / PAGES_PER_PART).min(most).min(largest).max(1) } else { 1 };
-        let bounds: Vec<String> = (1..parts).map(|part| format!("'({},0)'::tid", largest * part / parts)).collect();
-        Ok(super::between("t0.ctid", &bounds))
+        Ok(if self.readers() > 1 { self.page_ranges(table, u64::MAX) } else { vec![None] })
+    }
+
+    #[cfg(feature = "cluster")]
+    fn shares(&self, table: &Table, processes: usize) -> Result<Vec<Part>> {
+        Ok(self.page_ranges(table, (processes * MOST_READERS) as u64))
+    }
+
+    #[cfg(feature = "cluster")]
+    fn export_snapshot(&self) -> Result<Option<String>> {
+        Ok(self.query("SELECT pg_export_snapshot()")?[0].get(0))
+    }
+
+    /// The exporting process holds the locks.
+    #[cfg(feature = "cluster")]
+    fn join_snapshot(&self, name: &str) -> Result<()> {
+        let join = || Reader::begin(&self.connector, Some(name), Access::Read).map_err(|error| self.named(error));
+        self.readers.all().try_for_each(|mut reader| join().map(|joined| *reader = joined))
     }
 
     fn read(&self, sql: &str, scan: &Scan<'_>, row: &mut Row, each: &mut dyn FnMut(&Row) -> Result<()>) -> Result<()> {
@@ -207,6 +245,34 @@ impl Source for Postgres {
             each(row)
         });
         copied.map_err(|error| self.named(scan.failed(error)))
+    }
+
+    /// Parameters travel as text, which the statement casts.
+    fn execute(&self, sql: &str, parameters: &[Parameter]) -> Result<Executed> {
+        let text = |parameter: &Parameter| {
+            if let Parameter::Text(text) = parameter { text.clone() } else { parameter.literal(Dialect::Postgres) }
+        };
+        let statement = parameters
+            .iter()
+            .fold(sqlx::query(AssertSqlSafe(sql)), |statement, parameter| statement.bind(text(parameter)));
+        let outcome = self.readers.take().session.run(async |connection| {
+            let keys = |row: &sqlx::postgres::PgRow| {
+                (0..sqlx::Row::len(row)).map(|index| sqlx::Row::try_get(row, index).ok()).collect::<Vec<_>>()
+            };
+            executed(statement.fetch_all(connection).await.map(|rows| Record(rows.iter().flat_map(keys).collect())))
+        });
+        outcome.map_err(|error| self.named(error))
+    }
+
+    /// Each version of a row has the number of the transaction that wrote it.
+    fn stamp(&self, table: &Table) -> Result<String> {
+        let columns: Vec<String> = table.columns.iter().map(|column| self.dialect().quote(&column.name)).collect();
+        let mark = if table.row_id.is_some() {
+            "xmin::text || ctid::text".to_owned()
+        } else {
+            format!("ROW({})::text", columns.join(", "))
+        };
+        Ok(format!("{:?}", self.query(&format!("SELECT count(*), sum(hashtext({mark})) FROM {}", table.sql))?))
     }
 
     fn describe(&self, sql: &str) -> Result<Vec<Column>> {

@@ -51,29 +51,29 @@ fn read_table(connection: &Connection, name: &str, kind: &str, without_rowid: bo
         sql: format!("main.{}", Dialect::Sqlite.quote(name)),
         ..Table::named(None, name)
     };
-    let sql = "SELECT name, type, \"notnull\", dflt_value, pk FROM pragma_table_xinfo(?, 'main') WHERE hidden <> 1";
+    let sql = "SELECT name, type, \"notnull\", dflt_value, pk, hidden > 1 FROM pragma_table_xinfo(?, 'main') WHERE hidden <> 1";
     let mut key = Vec::new();
-    for (column, sql_type, not_null, default, place_in_key) in
-        query::<(String, String, bool, Option<String>, u32)>(connection, sql, [name])?
+    for (column, sql_type, not_null, default, place_in_key, is_generated) in
+        query::<(String, String, bool, Option<String>, u32, bool)>(connection, sql, [name])?
     {
         let datatype = values::datatype(&sql_type);
-        let compares_exactly = kind == "table"
-            && matches!(datatype, Some(Datatype::Integer | Datatype::String))
+        let declared = if kind == "table" { connection.column_metadata(Some("main"), name, &column)?.1 } else { None };
+        let collation = declared.map(|collation| collation.to_string_lossy().to_uppercase());
+        let compares_exactly = matches!(datatype, Some(Datatype::Integer | Datatype::String))
             && values::has_integer_or_text_affinity(&sql_type)
-            && connection
-                .column_metadata(Some("main"), name, &column)?
-                .1
-                .is_none_or(|collation| collation.to_bytes().eq_ignore_ascii_case(b"BINARY"));
+            && collation.as_deref() == Some("BINARY");
         key.extend((place_in_key > 0).then_some((place_in_key, table.columns.len())));
         table.columns.push(Column {
             base_type: datatype.map_or("", Datatype::local_name).to_owned(),
             keeps_case: compares_exactly,
+            collation,
             name: column,
             sql_type,
             datatype,
             compares_exactly,
             not_null,
             default,
+            is_generated,
             ..Column::default()
         });
     }
@@ -89,6 +89,7 @@ fn read_table(connection: &Connection, name: &str, kind: &str, without_rowid: bo
         // A key without an index of its own is the row id, which is never NULL.
         if let ([only], false) = (&table.primary_key[..], table.indexes.iter().any(|index| index.primary)) {
             table.columns[*only].not_null = true;
+            table.columns[*only].is_generated = true;
         }
     }
     Ok(table)
@@ -97,9 +98,11 @@ fn read_table(connection: &Connection, name: &str, kind: &str, without_rowid: bo
 fn read_indexes(connection: &Connection, table: &mut Table) -> rusqlite::Result<()> {
     let sql = "SELECT name, \"unique\", origin, partial FROM pragma_index_list(?, 'main') ORDER BY name";
     for (name, unique, origin, partial) in query::<(String, bool, String, bool)>(connection, sql, [&table.name])? {
-        let sql = "SELECT name, NOT desc AND coll = 'BINARY' FROM pragma_index_xinfo(?, 'main') WHERE key";
-        let parts: Vec<(Option<String>, bool)> = query(connection, sql, [&name])?;
-        let plain = parts.iter().all(|part| part.1);
+        let sql = "SELECT name, iif(desc, NULL, upper(coll)) FROM pragma_index_xinfo(?, 'main') WHERE key";
+        let parts: Vec<(Option<String>, Option<String>)> = query(connection, sql, [&name])?;
+        let plain = parts.iter().all(|(name, collation)| {
+            table.columns.iter().any(|column| Some(&column.name) == name.as_ref() && column.collation == *collation)
+        });
         let columns = parts.into_iter().map(|(column, _)| table.column(&column?)).collect();
         table.indexes.push(Index { name, columns, unique, primary: origin == "pk", partial, plain });
     }

@@ -48,6 +48,28 @@ pub fn open(path: &Path, threads: usize) -> Result<Vec<Connection>> {
     opened.map_err(|cause| fail(&cause_of(&cause)))
 }
 
+/// Takes the write lock at once, so that what the update reads stays true until it commits.
+pub fn open_for_writing(path: &Path, is_rehearsal: bool) -> Result<Connection> {
+    let fail = |cause| Error::database(format!("cannot write to {}: {}", path.display(), cause_of(&cause)));
+    let connection = if has_header(path) {
+        let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+        Connection::open_with_flags(std::path::absolute(path).unwrap_or(path.into()), flags).map_err(fail)?
+    } else if let (mut script, true) = (open(path, 1)?, is_rehearsal) {
+        script.swap_remove(0)
+    } else {
+        return Err(Error::input(format!(
+            "{0} runs in memory, so a change would be lost; make a database of it with: sqlite3 new.sqlite < {0}",
+            path.display()
+        )));
+    };
+    connection.busy_timeout(LOCK_WAIT).map_err(fail)?;
+    let begin = if connection.is_autocommit() { "PRAGMA foreign_keys = ON; BEGIN IMMEDIATE" } else { "" };
+    connection
+        .execute_batch(&format!("PRAGMA query_only = OFF; {begin}; PRAGMA defer_foreign_keys = ON"))
+        .map_err(fail)?;
+    Ok(connection)
+}
+
 fn connect(path: &Path) -> rusqlite::Result<Connection> {
     let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX | OpenFlags::SQLITE_OPEN_URI;
     let connection = Connection::open_with_flags(path, flags)?;

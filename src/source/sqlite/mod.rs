@@ -5,14 +5,17 @@ mod connect;
 mod definition;
 mod script;
 mod values;
+mod watch;
 
 use std::path::Path;
 
 pub use connect::has_header;
 use rusqlite::{Connection, OptionalExtension};
 
+pub use watch::{Version, Watcher};
+
 use super::pool::Pool;
-use super::{Dialect, Part, ROWS_PER_PART, Record, Row, Scan, Source};
+use super::{Access, Dialect, Executed, Parameter, Part, ROWS_PER_PART, Record, Row, Scan, Source};
 use crate::error::{Error, Result};
 use crate::report::Report;
 use crate::schema::{Column, Kind, Table};
@@ -24,8 +27,12 @@ pub struct Sqlite {
 }
 
 impl Sqlite {
-    pub fn open(path: &Path, threads: usize) -> Result<Self> {
-        Ok(Self { name: path.display().to_string(), connections: Pool::new(connect::open(path, threads)?) })
+    pub fn open(path: &Path, threads: usize, access: Access) -> Result<Self> {
+        let connections = match access {
+            Access::Read => connect::open(path, threads)?,
+            _ => vec![connect::open_for_writing(path, access == Access::Rehearse)?],
+        };
+        Ok(Self { name: path.display().to_string(), connections: Pool::new(connections) })
     }
 
     fn fail(&self, cause: rusqlite::Error) -> Error {
@@ -97,6 +104,29 @@ impl Source for Sqlite {
         statement.query_map([], record).and_then(Iterator::collect).map_err(|cause| self.fail(cause))
     }
 
+    fn execute(&self, sql: &str, parameters: &[Parameter]) -> Result<Executed> {
+        use rusqlite::ErrorCode::{ConstraintViolation, TypeMismatch, Unknown};
+        let values = parameters.iter().cloned().map(|parameter| match parameter {
+            Parameter::Integer(value) => rusqlite::types::Value::from(value),
+            Parameter::Real(value) => value.into(),
+            Parameter::Text(text) => text.into(),
+            Parameter::Bytes(bytes) => bytes.into(),
+        });
+        let outcome = self.connections.take().prepare_cached(sql).and_then(|mut statement| {
+            let width = statement.column_count();
+            let keys = statement.query_map(rusqlite::params_from_iter(values), |row| {
+                (0..width).map(|index| row.get(index)).collect()
+            })?;
+            keys.collect::<Result<Vec<Vec<_>>, _>>()
+        });
+        match outcome {
+            Err(cause) if matches!(cause.sqlite_error_code(), Some(ConstraintViolation | TypeMismatch | Unknown)) => {
+                Ok(Err(cause_of(&cause)))
+            }
+            outcome => outcome.map(|keys| Ok(Record(keys.concat()))).map_err(|cause| self.fail(cause)),
+        }
+    }
+
     fn describe(&self, sql: &str) -> Result<Vec<Column>> {
         let connection = self.connections.take();
         // Unless told not to, SQLite reads a quoted name that names nothing as a string.
@@ -119,14 +149,26 @@ impl Source for Sqlite {
     fn keeps_distinct(&self, table: &Table, columns: &[usize]) -> Result<bool> {
         for column in columns.iter().map(|&column| &table.columns[column]) {
             let name = self.dialect().quote(&column.name);
-            let layout = match column.datatype {
-                Some(Datatype::Integer | Datatype::String | Datatype::Decimal | Datatype::Double) => continue,
-                Some(Datatype::Date | Datatype::Time | Datatype::DateTime) => {
-                    format!("typeof({name}) || iif(typeof({name}) = 'text', length({name}) || instr({name}, 'T'), '')")
-                }
-                _ => format!("typeof({name})"),
+            let layouts = |layout: &str| {
+                format!(
+                    "SELECT count(DISTINCT typeof({name}) || {layout}) <= 1 FROM {} WHERE {name} IS NOT NULL",
+                    table.sql
+                )
             };
-            let sql = format!("SELECT count(DISTINCT {layout}) <= 1 FROM {} WHERE {name} IS NOT NULL", table.sql);
+            let sql = match column.datatype {
+                // Blobs sort last, and one could spell a text or a number.
+                Some(Datatype::Integer | Datatype::String | Datatype::Decimal | Datatype::Double) => {
+                    format!("SELECT typeof(max({name})) <> 'blob' FROM {}", table.sql)
+                }
+                Some(Datatype::Date | Datatype::Time | Datatype::DateTime) => {
+                    let zone = format!("ltrim(substr({name}, 12), '0123456789:.')");
+                    layouts(&format!(
+                        "iif(typeof({name}) = 'text', length({name}) || instr({name}, 'T') || {zone}, '')"
+                    ))
+                }
+                Some(Datatype::Boolean) => layouts(&format!("iif(typeof({name}) = 'text', {name}, '')")),
+                _ => layouts("''"),
+            };
             if !self
                 .connections
                 .take()

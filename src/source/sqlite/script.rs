@@ -22,6 +22,13 @@ pub fn run(path: &Path) -> Result<Connection> {
         };
         Error::database(format!("{}:{line}: {}{hint}", path.display(), cause_of(cause)))
     };
+    if let Some(offset) = script.find('\0') {
+        let line = 1 + script[..offset].matches('\n').count();
+        return Err(Error::database(format!(
+            "{}:{line}: SQL cannot hold a NUL character; write char(0)",
+            path.display()
+        )));
+    }
     let connection = sandbox().map_err(|cause| fail(0, &cause))?;
     for (start, end) in statements(&script) {
         let execute = || {

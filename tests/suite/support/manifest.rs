@@ -3,7 +3,7 @@
 use oxrdf::{Term, Triple};
 use oxrdfio::{RdfFormat, RdfParser};
 
-pub struct Manifest(Vec<Triple>);
+pub struct Manifest(pub Vec<Triple>);
 
 /// Relative IRIs become `file:` IRIs.
 pub fn read_triples(path: &str) -> Vec<Triple> {

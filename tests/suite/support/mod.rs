@@ -1,7 +1,9 @@
 //! A scratch folder, the binary, and a second parser for its output.
 
 mod database;
+pub mod listening;
 pub mod manifest;
+pub mod random;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};

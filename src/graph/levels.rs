@@ -1,0 +1,66 @@
+//! Applies the rules one level at a time: level n has the facts whose shortest proof is n rules deep.
+
+use super::rdf_file::Buckets;
+use super::{Graph, Key, Store};
+use crate::engine::Limits;
+use crate::error::Result;
+use crate::rule::{Atom, DerivedRelation, Predicate, Program};
+
+impl Graph {
+    /// Stops at the first level that is `enough`, or at the fixpoint. What rules negate or aggregate is complete from
+    /// the first level on, since less would make them derive what is false.
+    pub(crate) fn reason_by_level<'g>(
+        &'g self,
+        program: &Program,
+        goals: &[Atom],
+        limits: &'g Limits,
+        enough: impl Fn(&Store<'g>) -> Result<bool>,
+    ) -> Result<Store<'g>> {
+        let (mut program, in_full) = (program.clone(), program.needed_in_full());
+        // Heads go to relations that no rule reads, and are moved to their own after each level.
+        let mut held: Vec<(usize, Predicate)> = Vec::new();
+        for (rule, _) in program.rules.iter_mut().zip(in_full).filter(|(_, in_full)| !in_full) {
+            if !matches!(rule.head.predicate, Predicate::Derived(relation) if program.relations[relation].hidden) {
+                program.relations.push(DerivedRelation {
+                    name: "#next".into(),
+                    arity: rule.head.arguments.len(),
+                    hidden: true,
+                });
+                held.push((
+                    program.relations.len() - 1,
+                    std::mem::replace(&mut rule.head.predicate, Predicate::Derived(program.relations.len() - 1)),
+                ));
+            }
+        }
+        let (mut store, engine) = (Store::new(self, limits), self.engine(limits));
+        let strata = store.lower(&program);
+        store.load_with_facts(&program)?;
+        store.require(goals.iter())?;
+        loop {
+            store.run(&engine, &strata)?;
+            let (mut triples, mut arrived) = (Buckets::default(), Vec::new());
+            for (rows, target) in
+                held.iter().filter_map(|(next, target)| Some((store.get(&Key::Derived(*next))?, target)))
+            {
+                match target {
+                    Predicate::Derived(relation) => arrived.push((Key::Derived(*relation), rows.clone())),
+                    _ => rows.for_each(|row| {
+                        self.dictionary
+                            .is_iri(row[1])
+                            .then(|| triples.add([row[0], row[1], row[2]]))
+                            .unwrap_or_default()
+                    }),
+                }
+            }
+            let mut new = 0;
+            for (key, rows) in arrived.into_iter().chain(Buckets::sort([triples])) {
+                let id = store.relation(key, rows.arity());
+                store.load()?;
+                new += store.relations[id].insert(&rows);
+            }
+            if new == 0 || enough(&store)? {
+                return Ok(store);
+            }
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! The graph that requests see. When the database changes, another takes its place.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+
+use super::Server;
+use crate::error::{Error, Result};
+use crate::graph::{Builder, Graph};
+use crate::query::{Cancellation, QueryOptions};
+use crate::source::{Access, Version, Watcher};
+use crate::update::{Update, retrying};
+
+/// The dictionary keeps the terms of deleted rows. Past twice its first size and this much, it starts afresh.
+const SPARE_BYTES: usize = 64 << 20;
+
+#[derive(Clone)]
+struct State {
+    graph: Arc<Graph>,
+    /// Of a SQLite file, from before it was read.
+    version: Option<Version>,
+    /// Of each table on a server.
+    stamps: Arc<Vec<String>>,
+    /// `None` after an update that has not been read back.
+    checked: Option<Instant>,
+    first_size: usize,
+}
+
+pub struct Live {
+    builder: Builder,
+    state: Mutex<State>,
+    /// Held while the database is written or read again.
+    changing: Mutex<()>,
+    watcher: Option<Mutex<Watcher>>,
+    /// `None` for a source that is no server.
+    interval: Option<Duration>,
+}
+
+impl Live {
+    pub fn open(server: &Server) -> Result<Self> {
+        let builder = server.builder.clone();
+        if crate::remote::is_url(&builder.source.to_string_lossy()) {
+            return Err(Error::input("serve takes a database or an RDF file, not another endpoint"));
+        } else if server.allow_updates {
+            builder.open_like(None, Access::Write)?;
+        }
+        let watcher = Watcher::new(builder.source.as_ref()).map(Mutex::new);
+        let version = watcher.as_ref().map(|watcher| watcher.lock().version()).transpose()?;
+        let (checked, mut graph) = (Some(Instant::now()), builder.open()?);
+        let stamps = Arc::new(stamps(&graph)?);
+        let interval = (graph.source.dialect() != crate::source::Dialect::Sqlite).then_some(server.refresh);
+        graph.detach(None)?;
+        let state = State { first_size: graph.dictionary.bytes(), graph: Arc::new(graph), version, stamps, checked };
+        Ok(Self { builder, state: Mutex::new(state), changing: Mutex::default(), watcher, interval })
+    }
+
+    fn version(&self) -> Result<Option<Version>> {
+        self.watcher.as_ref().map(|watcher| watcher.lock().version()).transpose()
+    }
+
+    /// The graph, if it shows the database as it was at `now`, or within the interval before.
+    fn current(&self, now: Instant) -> Result<Option<Arc<Graph>>> {
+        let (version, state) = (self.version()?, self.state.lock());
+        let is_recent = |checked: Instant| {
+            checked >= now || state.version == version && self.interval.is_none_or(|interval| now - checked < interval)
+        };
+        Ok(state.checked.is_some_and(is_recent).then(|| state.graph.clone()))
+    }
+
+    pub fn graph(&self) -> Result<Arc<Graph>> {
+        let now = Instant::now();
+        if let Some(graph) = self.current(now)? {
+            return Ok(graph);
+        }
+        let _changing = self.changing.lock();
+        self.current(now)?.map_or_else(|| self.refresh(&|| None), Ok)
+    }
+
+    /// A new snapshot that reads rows as they are needed, with the served mapping and rules.
+    pub fn snapshot(&self) -> Result<Graph> {
+        let graph = self.state.lock().graph.clone();
+        self.builder.open_like(Some(&graph), Access::Read)
+    }
+
+    /// `known` names the changed tables, if it can tell once the new snapshot has begun.
+    fn refresh(&self, known: &dyn Fn() -> Option<BTreeSet<String>>) -> Result<Arc<Graph>> {
+        let (old, checked, version) = (self.state.lock().clone(), Some(Instant::now()), self.version()?);
+        let is_bloated = old.graph.dictionary.bytes() > 2 * old.first_size + SPARE_BYTES;
+        let mut graph = self.builder.open_like((!is_bloated).then_some(&old.graph), Access::Read)?;
+        let (stamps, is_alike) = (Arc::new(stamps(&graph)?), Arc::ptr_eq(&graph.dictionary, &old.graph.dictionary));
+        let differing =
+            graph.schema.tables.iter().zip(stamps.iter().zip(&*old.stamps)).filter(|(_, (new, old))| new != old);
+        let changed = if self.interval.is_some() {
+            Some(differing.map(|(table, _)| table.name.clone()).collect())
+        } else {
+            known()
+        };
+        let graph = if is_alike && changed.as_ref().is_some_and(BTreeSet::is_empty) {
+            graph.threads.clone().install(|| drop(graph));
+            old.graph
+        } else {
+            graph.detach(Some((&old.graph, changed.as_ref())))?;
+            Arc::new(graph)
+        };
+        let first_size = if is_alike { old.first_size } else { graph.dictionary.bytes() };
+        *self.state.lock() = State { graph: graph.clone(), version, stamps, checked, first_size };
+        Ok(graph)
+    }
+
+    pub fn update(
+        &self,
+        text: &str,
+        is_dry: bool,
+        options: &QueryOptions,
+        cancellation: &Cancellation,
+    ) -> Result<Update> {
+        let _changing = self.changing.lock();
+        retrying(|| {
+            let old = self.state.lock().clone();
+            let mut writer = self.builder.open_like(Some(&old.graph), Access::Write)?;
+            let was_current = old.version.is_some() && old.checked.is_some() && old.version == self.version()?;
+            // SQLite's number stays the same over a connection's own commits.
+            let others = |writer: &Graph| {
+                let sql = "SELECT data_version FROM pragma_data_version WHERE NOT EXISTS (SELECT 1 FROM sqlite_schema WHERE type = 'trigger' OR sql LIKE '%REPLACE%')";
+                was_current.then(|| writer.source.query(sql).ok()?.pop()?.get(0)).flatten()
+            };
+            let (before, update) = (others(&writer), writer.apply(text, is_dry, options, cancellation)?);
+            if !is_dry && !update.tables.is_empty() {
+                self.state.lock().checked = None;
+                // The update is committed, so a failure here is for the next query to report.
+                let _ =
+                    self.refresh(&|| (before.is_some() && others(&writer) == before).then(|| update.tables.clone()));
+            }
+            writer.threads.clone().install(|| drop(writer));
+            Ok(update)
+        })
+    }
+}
+
+fn stamps(graph: &Graph) -> Result<Vec<String>> {
+    graph.threads.install(|| graph.schema.tables.iter().map(|table| graph.source.stamp(table)).collect())
+}

@@ -1,0 +1,285 @@
+//! The endpoint.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpStream;
+use std::process::{Command, Stdio};
+
+use fastrand::Rng;
+
+use crate::support::listening::{Process, wait_until};
+use crate::support::manifest::{Manifest, expect_failures, local_name, read_triples};
+use crate::support::{Folder, Product, Run, data, example, ontorel, shortened};
+use crate::update::{publications, random_update};
+
+const ENDLESS: &str = "SELECT (COUNT(*) AS ?n) { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i . ?j ?k ?l . ?m ?o ?p . ?q ?r ?s }";
+
+pub struct Server {
+    process: Process,
+    pub address: String,
+}
+
+#[derive(Debug)]
+struct Response {
+    status: u16,
+    head: String,
+    body: String,
+}
+
+fn encoded(text: &str) -> String {
+    url::form_urlencoded::byte_serialize(text.as_bytes()).collect()
+}
+
+impl Server {
+    pub fn start(folder: &Folder, arguments: &[&str]) -> Self {
+        let mut command = folder.command(&[&["serve", "--listen", "127.0.0.1:0"], arguments].concat());
+        let mut process = Process(command.stderr(Stdio::piped()).spawn().unwrap());
+        let mut lines = BufReader::new(process.0.stderr.take().unwrap()).lines().map(Result::unwrap);
+        let address = lines
+            .find_map(|line| Some(line.strip_prefix("listening on http://")?.split('/').next()?.to_owned()))
+            .unwrap();
+        std::thread::spawn(move || lines.count());
+        Self { process, address }
+    }
+
+    /// HTTP/1.0, so that a body ends with the connection.
+    fn begin(&self, request: &str, headers: &str, body: &[u8]) -> TcpStream {
+        let mut stream = TcpStream::connect(&self.address).unwrap();
+        let host = if headers.contains("Host:") { String::new() } else { format!("Host: {}\r\n", self.address) };
+        let head = format!("{request} HTTP/1.0\r\n{host}{headers}Content-Length: {}\r\n\r\n", body.len());
+        stream.write_all(&[head.as_bytes(), body].concat()).unwrap();
+        stream
+    }
+
+    fn send(&self, request: &str, headers: &str, body: &[u8]) -> Response {
+        let mut text = String::new();
+        self.begin(request, headers, body).read_to_string(&mut text).unwrap();
+        let (head, body) = text.split_once("\r\n\r\n").unwrap();
+        Response { status: head[9..12].parse().unwrap(), head: head.to_lowercase(), body: body.to_owned() }
+    }
+
+    fn query(&self, query: &str, parameters: &str) -> Response {
+        self.send(
+            &format!("GET /sparql?query={}{parameters}", encoded(query)),
+            "Accept: text/tab-separated-values\r\n",
+            b"",
+        )
+    }
+
+    fn update(&self, update: &str, headers: &str) -> Response {
+        self.send("POST /sparql", &format!("Content-Type: application/sparql-update\r\n{headers}"), update.as_bytes())
+    }
+}
+
+fn conference(more: &[&str]) -> Server {
+    Server::start(
+        &Folder::new(),
+        &[&[&example("conference/conference.sql"), "--rules", &example("conference/rules.dl")], more].concat(),
+    )
+}
+
+#[test]
+fn it_negotiates_streams_describes_and_stops_on_a_signal() {
+    let mut server = conference(&[]);
+    let knows = "SELECT ?b { <person/id=3> foaf:knows ?b }";
+    assert_eq!(shortened(&server.query(knows, "").body), "?b\n<person/id=2>\n");
+    assert_eq!(server.query(knows, "&reasoning=off").body, "?b\n");
+    assert_eq!(server.query(knows, "&reasoning=sideways").status, 400);
+    let accepting = |ranges: &str| {
+        server.send(&format!("GET /sparql?query={}", encoded(knows)), &format!("Accept: {ranges}\r\n"), b"")
+    };
+    assert!(accepting("text/csv;q=0.2, application/sparql-results+xml;q=0.9").head.contains("results+xml"));
+    assert!(accepting("text/html, */*;q=0.1").head.contains("results+json"));
+    assert_eq!(accepting("image/png").status, 406);
+    let large = server.query("SELECT * { ?a ?b ?c . ?d ?e ?f }", "");
+    assert!(
+        !large.head.contains("content-length") && large.body.lines().count() == 1 + 94 * 94,
+        "{}",
+        large.body.lines().count()
+    );
+    for path in ["/person/id=1", "/base/person/id=1"] {
+        let out = server.send(&format!("GET {path}"), "", b"").body;
+        Run { code: None, out, err: String::new() }
+            .has(&["<person/id=1> <person#name> \"Ana\"", "<person/id=1> <foaf:knows> <person/id=2>"]);
+    }
+    assert_eq!(
+        ["/person/id=77", "/health"].map(|path| server.send(&format!("GET {path}"), "", b"").status),
+        [404, 200]
+    );
+    assert!(server.send("GET /sparql", "", b"").body.contains("#SPARQL11Query>"));
+    Run::of(Command::new("kill").arg(server.process.0.id().to_string())).ok();
+    assert!(server.process.0.wait().unwrap().success());
+}
+
+#[test]
+fn it_is_safe_by_default() {
+    let (server, folder) = (conference(&["--max-body", "100", "--timeout", "0.5"]), Folder::new());
+    assert_eq!(server.update("DELETE WHERE { ?s ?p ?o }", "").status, 403);
+    for header in ["Host: other.example\r\n", "Origin: http://other.example\r\n", "Origin: null\r\n"] {
+        assert_eq!(server.send("GET /sparql?query=ASK%7B%7D", header, b"").status, 403);
+    }
+    assert_eq!(server.update(&" ".repeat(200), "").status, 413);
+    assert!(server.query(ENDLESS, "").body.contains("time limit"));
+    assert_eq!(server.query(&format!("ASK {}", "{".repeat(500)), "").status, 400);
+    assert_eq!(server.query(&format!("ASK {{ SERVICE <http://{}/sparql> {{}} }}", server.address), "").status, 400);
+    ontorel(&["serve", &example("conference/conference.sql"), "--listen", "0.0.0.0:0"]).fails(&["needs a token"]);
+    let guarded = conference(&["--token-file", folder.write("t", "open-sesame\r\n").path("t").to_str().unwrap()]);
+    for request in ["GET /sparql", "GET /person/id=1", "POST /workbench/api/schema"] {
+        let status = |token| guarded.send(request, &format!("Authorization: Bearer {token}\r\n"), b"{}").status;
+        assert_eq!(["open-sesam", "open-sesame"].map(status), [401, 200], "{request}");
+    }
+}
+
+#[test]
+fn a_client_that_leaves_frees_its_place() {
+    let server = conference(&["--max-queries", "1", "--timeout", "100"]);
+    let stream = server.begin(&format!("GET /sparql?query={}", encoded(ENDLESS)), "", b"");
+    std::thread::sleep(std::time::Duration::from_millis(300));
+    drop(stream);
+    let mut next = server.begin("GET /sparql?query=ASK%7B%7D", "", b"");
+    next.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();
+    next.read_exact(&mut [0; 12]).unwrap();
+}
+
+#[test]
+fn a_draft_cannot_run_sql() {
+    let mapping = "@prefix rr: <http://www.w3.org/ns/r2rml#> . [] rr:logicalTable [ rr:sqlQuery 'SELECT 1 AS a' ] ; rr:subjectMap [ rr:template 'urn:{a}' ; rr:class <urn:c> ] .";
+    let body = serde_json::json!({ "mapping": { "name": "m.ttl", "text": mapping } }).to_string();
+    let response = conference(&[]).send("POST /workbench/api/entries", "", body.as_bytes());
+    assert!(response.status == 400 && response.body.contains("not allowed"), "{response:?}");
+}
+
+#[test]
+#[ignore = "needs the sqlite3 shell, ONTOREL_POSTGRES and ONTOREL_MYSQL"]
+fn after_any_change_the_answers_are_those_of_a_fresh_start() {
+    let rules = "<with>(?a, ?b) :- <publication_author>(?p, ?a), <publication_author>(?p, ?b), ?a != ?b .
+        <near>(?a, ?b) :- <with>(?a, ?b) . <near>(?a, ?b) :- <author#ref-team>(?a, ?t), <author#ref-team>(?b, ?t) .
+        <near>(?a, ?c) :- <near>(?a, ?b), <near>(?b, ?c) . <Alone>(?a) :- <author>(?a), ~<with>(?a, _) .
+        size(?t, #count(?a)) :- author(id = ?a, team = ?t) . <size>(?n, ?c) :- size(?t, ?c), team(@id = ?n, id = ?t) .";
+    for product in Product::ALL {
+        let (database, mut rng) = (publications(product), Rng::with_seed(7));
+        let server = Server::start(
+            database.folder.write("r.dl", rules),
+            &[&database.url, "--rules", "r.dl", "--allow-updates", "--refresh", "0.2"],
+        );
+        let all = "SELECT * { ?s ?p ?o } ORDER BY ?s ?p ?o";
+        let fresh = || database.run("query", &[all, "--rules", "r.dl"]).ok().out;
+        for turn in 0..30 {
+            let update = random_update(&mut rng);
+            assert!([200, 422].contains(&server.update(&update, "").status));
+            let expected = fresh();
+            for reasoning in
+                ["&reasoning=backward", "&reasoning=forward"].into_iter().take(1 + usize::from(turn % 3 > 0))
+            {
+                assert_eq!(server.query(all, reasoning).body, expected, "{product:?} {reasoning}: {update}");
+            }
+        }
+        for sql in [
+            "DELETE FROM publication_author;",
+            "UPDATE team SET name = 'z'; ALTER TABLE pubtype ADD more INTEGER DEFAULT 1;",
+        ] {
+            database.execute(sql);
+            let expected = fresh();
+            wait_until(|| {
+                server.query(all, "&reasoning=forward").body == expected
+                    || (assert_ne!(product, Product::Sqlite), false).1
+            });
+        }
+        let refusal = server.update("INSERT DATA { <author/id=9> <author#email> 'x' }", "Accept: text/turtle\r\n");
+        assert!(
+            refusal.status == 422 && refusal.body.contains("Refusal") && refusal.body.contains("not-null"),
+            "{refusal:?}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs curl, SPARQLWrapper and the sqlite3 shell"]
+fn common_clients_work() {
+    let database = publications(Product::Sqlite);
+    let server = Server::start(&database.folder, &[&database.url, "--allow-updates"]);
+    let url = format!("http://{}/sparql", server.address);
+    Run::of(Command::new("curl").args([
+        "-sf",
+        &url,
+        "--data-urlencode",
+        "update=INSERT DATA { <team/id=2> <team#name> 'É' }",
+    ]))
+    .ok();
+    let script = "import sys, SPARQLWrapper as s
+c = s.SPARQLWrapper(sys.argv[1]); c.setMethod(s.POST); c.setQuery('INSERT DATA { <team/id=2> <team#code> \"E\" }'); c.query()
+c = s.SPARQLWrapper(sys.argv[1], returnFormat=s.JSON); c.setQuery('SELECT ?o { <team/id=2> <team#name>|<team#code> ?o } ORDER BY ?o')
+print(*(row['o']['value'] for row in c.queryAndConvert()['results']['bindings']))
+c.setReturnFormat(s.XML); c.setQuery('DESCRIBE <team/id=2>'); print(len(c.queryAndConvert()))";
+    assert_eq!(Run::of(Command::new("python3").args(["-c", script, &url])).ok().out, "E É\n4\n");
+}
+
+#[test]
+#[ignore = "needs ONTOREL_DATA"]
+fn protocol_cases() {
+    let (manifest, folder) = (Manifest::read(&data("sparql11/protocol/manifest.ttl")), Folder::new());
+    let quads = (1..=3).flat_map(|number| {
+        let triples = read_triples(&data(&format!("sparql11/protocol/data{number}.nt")));
+        triples
+            .into_iter()
+            .map(move |triple| format!("{triple} <http://kasei.us/2009/09/sparql/data/data{number}.rdf> .\n"))
+    });
+    folder.write("graphs.nq", quads.collect::<String>()).sqlite("CREATE TABLE t (a)");
+    let server = Server::start(&folder, &["db.sqlite", "--with", "graphs.nq", "--allow-updates"]);
+    let text = |node: &oxrdf::Term, name| {
+        manifest.all(node, name).pop().map(|term| oxrdf::Literal::try_from(term).unwrap().value().to_owned())
+    };
+    let members =
+        |node: &oxrdf::Term, name| Vec::from_iter(manifest.all(node, name).iter().flat_map(|list| manifest.list(list)));
+    let failure = |request: &oxrdf::Term| {
+        let headers: String = members(request, "headers")
+            .iter()
+            .map(|header| {
+                format!("{}: {}\r\n", text(header, "fieldName").unwrap(), text(header, "fieldValue").unwrap())
+            })
+            .collect();
+        let body = manifest.all(request, "body").pop().map_or(Vec::new(), |body| match text(&body, "chars").unwrap() {
+            chars if text(&body, "characterEncoding").unwrap() == "UTF-16" => {
+                chars.encode_utf16().flat_map(u16::to_le_bytes).collect()
+            }
+            chars => chars.into_bytes(),
+        });
+        let response = server.send(
+            &format!("{} {}", text(request, "methodName").unwrap(), text(request, "absolutePath").unwrap()),
+            &headers,
+            &body,
+        );
+        let expected = manifest.one(request, "resp");
+        let passes = manifest
+            .all(&expected, "expectedStatus")
+            .iter()
+            .any(|status| status.to_string().contains(&format!("Code{}xx", response.status / 100)))
+            && text(&expected, "expectedBoolean")
+                .is_none_or(|answer| response.body.contains(&format!("\"boolean\":{answer}")))
+            && text(&expected, "expectedFormat").is_none_or(|format| {
+                response.head.contains(if format == "RDF" { "text/turtle" } else { "sparql-results" })
+            });
+        (!passes).then(|| format!("{} {}", response.status, response.body))
+    };
+    let tests = manifest.entries();
+    let failures = tests.iter().filter_map(|(test, _)| {
+        Some((
+            local_name(&test.to_string()).to_owned(),
+            members(&manifest.one(test, "action"), "requests").iter().find_map(failure)?,
+        ))
+    });
+    let cases = [
+        "dataset_default_graph",
+        "dataset_default_graphs",
+        "dataset_named_graphs",
+        "dataset_full",
+        "base_uri",
+        "post_form",
+        "post_direct",
+    ];
+    let names = cases.map(|name| format!("update_{name}"));
+    expect_failures(
+        &failures.collect::<Vec<_>>(),
+        &names.each_ref().map(|name| (name.as_str(), "it uses CLEAR, which a database refuses")),
+    );
+    assert_eq!(tests.len(), 34);
+}
