@@ -104,7 +104,8 @@ struct Job {
 impl Graph {
     /// Writes this process's part of what [`materialize`](Self::materialize) would write, and returns the job's name.
     ///
-    /// It succeeds only once every process has written its part, and all of them get the same name.
+    /// It succeeds only once every process has written its part, and all of them get the same name. An idle thread
+    /// for each other process stays until the program ends.
     pub fn materialize_part(&self, cluster: &Cluster, output: Output<'_>) -> Result<String> {
         if self.endpoint.is_some() {
             return Err(Error::input("an endpoint cannot be materialised; ask it with query and CONSTRUCT"));
@@ -143,14 +144,18 @@ impl Graph {
             hooks,
         )
         .map_err(|cause| Error::database(format!("cannot start the job's links: {cause}")))?;
-        // Its threads end when the meeting closes their sockets, and joining them earlier would wait for ever.
+        // Dropping it would wait for threads that only end with the meeting.
         std::mem::forget(guard);
         let (sender, found) = mpsc::sync_channel(64);
         std::thread::scope(|scope| {
             for (number, builder) in builders.into_iter().enumerate() {
                 let (sender, shared, scans) = (sender.clone(), &job, &scans);
                 let work = move || {
-                    let mut worker = Worker::new(Default::default(), Allocator::Tcp(builder.build()), None);
+                    let mut worker = Worker::new(
+                        Default::default(),
+                        Allocator::Tcp(builder.build()),
+                        Some(std::time::Instant::now()),
+                    );
                     let mut inputs = dataflow::build(&mut worker, &self.program, shared, &sender);
                     let fed = feed.run(
                         scans,
@@ -165,6 +170,9 @@ impl Graph {
                     while worker.has_dataflows() && shared.alarm.check().is_ok() {
                         worker.step_or_park(Some(Duration::from_millis(100)));
                     }
+                    worker.installed_dataflows().into_iter().for_each(|dataflow| worker.drop_dataflow(dataflow));
+                    // Dropping it would close its links, which the others could not tell from a failure.
+                    std::mem::forget(worker);
                 };
                 let started = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work);
                 started

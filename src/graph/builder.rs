@@ -223,7 +223,8 @@ impl Builder {
                 .prefixes
                 .iter()
                 .filter(|(name, iri)| {
-                    name.chars().all(char::is_alphanumeric) && oxiri::Iri::parse(iri.as_str()).is_ok()
+                    name.chars().all(|letter| letter.is_alphanumeric() || "_-".contains(letter))
+                        && oxiri::Iri::parse(iri.as_str()).is_ok()
                 })
                 .cloned(),
         );

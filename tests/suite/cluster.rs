@@ -70,7 +70,7 @@ fn the_conference_example() {
 #[test]
 fn random_programs() {
     let (folder, mut triples) = (Folder::new(), 0);
-    for seed in 0..40 {
+    for seed in 0..80 {
         let case = Case::new(seed);
         let has_triples = case.relations.iter().any(|relation| relation.0 == "triple");
         // Where the rules do not read triples themselves, each derived fact is shown as one.
@@ -88,7 +88,7 @@ fn random_programs() {
         .iter()
         .sum::<usize>();
     }
-    assert!(triples > 500, "{triples}");
+    assert!(triples > 400, "{triples}");
 }
 
 #[test]

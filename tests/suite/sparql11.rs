@@ -131,7 +131,7 @@ fn evaluation_and_format_cases() {
         }
     }
     expect_failures(&failures, &[]);
-    assert_eq!(count, 225 + 3);
+    assert_eq!(count, 225 + 10);
 }
 
 fn entailment_failures(

@@ -1,5 +1,5 @@
 // Requests to the server that serves this page.
-import { draft, ownPrefixes } from "./draft.js";
+import { draft, prefixes } from "./draft.js";
 
 export class Unauthorized extends Error {}
 
@@ -23,7 +23,7 @@ async function post(path, body, type, signal) {
 /** Sends the draft too, unless `fields` overrides it. @param {string} name @param {object} fields @param {AbortSignal} [signal] */
 export function request(name, fields = {}, signal) {
   const { mapping, choices, rules, options } = draft;
-  const body = JSON.stringify({ mapping, choices, rules, options, prefixes: ownPrefixes(), ...fields });
+  const body = JSON.stringify({ mapping, choices, rules, options, prefixes: prefixes(), ...fields });
   return post(`workbench/api/${name}`, body, "application/json", signal);
 }
 

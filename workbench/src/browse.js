@@ -71,6 +71,7 @@ function prove(triple) {
     /** @type {Explanation} */
     const { follows, steps } = await call("explain", { triple: triple.join(" ") }, signal);
     const seen = new Set();
+    const code = (/** @type {string} */ text) => h("code", {}, text.replace(/"(?:\\.|[^"])*"|<[^\s<>]+>/g, short));
     /** @param {number} index @returns {HTMLElement} */
     const item = (index) => {
       const { fact, rule, premises = [], conditions = [], ...origin } = steps[index] ?? { fact: "" };
@@ -79,14 +80,14 @@ function prove(triple) {
         return h(
           "li",
           {},
-          h("code", {}, fact),
+          code(fact),
           note(origin.table ? `row of ${origin.table}: ${origin.key}` : (origin.given ?? "shown above")),
         );
-      const tests = conditions.map((condition) => h("li", {}, h("code", {}, condition), note("holds")));
+      const tests = conditions.map((condition) => h("li", {}, code(condition), note("holds")));
       return h(
         "li",
         {},
-        h("code", {}, fact),
+        code(fact),
         note(`by ${rule.name}: ${rule.text}`),
         h("ul", { class: "proof" }, ...premises.map(item), ...tests),
       );

@@ -12,6 +12,8 @@ const empty = () => ({
 
 export const draft = empty();
 let key = "";
+/** @type {[string, string][]} */
+let known = [];
 /** @type {Schema | undefined} */
 let served;
 
@@ -30,6 +32,7 @@ export function restore(schema) {
 /** @param {Partial<Draft>} changes */
 export function save(changes = {}) {
   Object.assign(draft, changes);
+  known = Object.entries(prefixes());
   let status = isChanged() ? "Draft in use, kept in this browser" : "";
   try {
     localStorage.setItem(key, JSON.stringify(draft));
@@ -42,20 +45,21 @@ export function save(changes = {}) {
 export const isChanged = () => Boolean(draft.mapping ?? (Object.keys(draft.choices).length > 0 || draft.rules.trim()));
 
 /** @returns {Record<string, string>} */
-export function ownPrefixes() {
-  const declared = [...draft.rules.matchAll(/@prefix\s+(\w+):\s*<([^>]*)>/g)].map(([, name, iri]) => [name, iri]);
+export function prefixes() {
+  const declared = [...`${draft.mapping?.text}\n${draft.rules}`.matchAll(/@prefix\s+(\w+):\s*<([^>]*)>/g)].map(
+    ([, name, iri]) => [name, iri],
+  );
   return Object.assign(
     {},
+    served?.prefixes,
     ...draft.vocabularies.map((vocabulary) => vocabulary.prefixes),
     Object.fromEntries(declared),
   );
 }
 
-const prefixes = () => ({ ...served?.prefixes, ...ownPrefixes() });
-
 /** An IRI as a prefixed name, else relative to the base. @param {string} iri */
 export function shorten(iri) {
-  for (const [name, namespace] of Object.entries(prefixes())) {
+  for (const [name, namespace] of known) {
     const local = iri.slice(namespace.length);
     if (iri.startsWith(namespace) && /^[\w-]+$/.test(local)) return `${name}:${local}`;
   }

@@ -1,6 +1,6 @@
 // The Mapping view: a term for each table, column and link, with real rows as triples.
 import { call, request } from "./api.js";
-import { tripleTable } from "./browse.js";
+import { termView } from "./browse.js";
 import { bar, button, card, counted, download, fileInput, h, load, note, picker, show, table } from "./dom.js";
 import { draft, expand, save, shorten } from "./draft.js";
 import { ranked } from "./suggest.js";
@@ -116,8 +116,7 @@ async function editorOf(signal) {
       refresh,
       cells: [
         h("span", {}, label, entry.to && h("span", { class: "muted" }, ` → ${entry.to}`)),
-        input,
-        h("div", {}, chips, options),
+        h("div", {}, input, chips, options),
       ],
     };
   }
@@ -128,8 +127,21 @@ async function editorOf(signal) {
     rows.forEach((each) => each.refresh());
     list.draw(current);
     void load(preview, async (own) => {
+      /** @type {string[][]} */
       const triples = await call("preview", { table: current, rules: "" }, own);
-      return [triples.length > 0 ? tripleTable(triples) : note("This table gives no triples.")];
+      const about = (/** @type {string} */ subject) => [
+        h("h3", {}, termView(subject)),
+        table(
+          [],
+          triples.filter((triple) => triple[0] === subject).map((triple) => triple.slice(1).map(termView)),
+        ),
+      ];
+      const subjects = [...new Set(triples.map(([subject = ""]) => subject))];
+      return [
+        subjects.length > 0
+          ? h("div", { class: "scroll nested" }, ...subjects.flatMap(about))
+          : note("This table gives no triples."),
+      ];
     });
   }
   /** @param {string} name */
@@ -146,7 +158,7 @@ async function editorOf(signal) {
       h("h2", {}, name),
       note(advice),
       table(
-        ["Source", "Term", "Suggestions"],
+        ["Source", "Term and suggestions"],
         rows.map((each) => each.cells),
       ),
     );

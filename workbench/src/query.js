@@ -156,14 +156,14 @@ export async function queryView(schema, signal) {
   const panel = card(
     h("label", {}, "Starter queries", starter),
     option("Reasoning", "reasoning", {
-      backward: "Backward: what is needed",
-      forward: "Forward: everything first",
-      off: "Off: stored triples only",
+      backward: "Backward",
+      forward: "Forward",
+      off: "Off",
     }),
     option("Use the rules", "infer", {
       always: "Always",
       "if-empty": "If nothing is found",
-      "until-found": "Level by level, until found",
+      "until-found": "Level by level",
     }),
     note(schema.allowsUpdates ? "An update shows its SQL before it runs." : "This server only reads."),
   );

@@ -61,7 +61,9 @@ export function ranked(entry, siblings, terms, classOf) {
     }
     const names = [entry.columns.join(" "), ...(entry.to ? [entry.to, localName(entry.iri)] : [])];
     const range = entry.kind === "link" ? fit(term.range, to) : term.range.includes(entry.datatype ?? "") ? 0.1 : 0;
-    return nameScore(term, names) + fit(term.domain, from) + range;
+    const [name, domain] = [nameScore(term, names), fit(term.domain, from)];
+    // Many properties share a domain, so that alone recommends none.
+    return name > 0.55 || (domain > 0 && range > 0.2) ? name + domain + range : name / 2;
   };
   const suitable = terms.filter(
     (term) => term.kind === entry.kind || (term.kind === "property" && entry.kind !== "class"),

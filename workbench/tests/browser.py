@@ -152,7 +152,7 @@ def reopen(page, mapping):
     other = page.context.browser.new_page()
     other.goto(page.url.split("#")[0] + "#mapping")
     find_table(other, "Employee")
-    expect(other.get_by_label("Term for Class")).to_have_value("<Employee>")
+    expect(other.get_by_label("Term for Class")).to_have_value("db:Employee")
     other.get_by_label("Open a mapping").set_input_files(mapping)
     expect(other.get_by_label("Term for Class")).to_have_value("foaf:Person")
 
