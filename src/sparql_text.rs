@@ -57,6 +57,20 @@ pub fn tokens(text: &str) -> Vec<Token<'_>> {
     tokens
 }
 
+/// Text that is pasted from a page has no-break spaces. Between tokens they become plain ones.
+pub fn with_plain_spaces(text: &str) -> std::borrow::Cow<'_, str> {
+    let is_odd = |letter: char| letter.is_whitespace() && !letter.is_ascii();
+    if !text.contains(is_odd) {
+        return text.into();
+    }
+    let (mut plain, mut copied) = (String::new(), 0);
+    for token in tokens(text) {
+        plain.extend([&text[copied..token.start].replace(is_odd, " "), token.text]);
+        copied = token.end();
+    }
+    (plain + &text[copied..].replace(is_odd, " ")).into()
+}
+
 fn string_length(text: &str) -> usize {
     let quote = if text.starts_with(&text[..1].repeat(3)) { &text[..3] } else { &text[..1] };
     let mut characters = text.char_indices().skip(quote.len());

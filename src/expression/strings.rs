@@ -81,7 +81,8 @@ pub fn compile_regex(pattern: &str, flags: &str) -> Result<Regex, String> {
 }
 
 pub fn regex(pattern: &Value<'_>, flags: Option<&Value<'_>>) -> Outcome<Rc<Regex>> {
-    thread_local!(static COMPILED: RefCell<HashMap<(String, String), Option<Rc<Regex>>>> = RefCell::default());
+    type ByPatternAndFlags = HashMap<(String, String), Option<Rc<Regex>>>;
+    thread_local!(static COMPILED: RefCell<ByPatternAndFlags> = RefCell::default());
     let key = (pattern.simple()?.to_owned(), flags.map_or(Ok(""), Value::simple)?.to_owned());
     COMPILED.with_borrow_mut(|compiled| {
         if compiled.len() > CACHED_PATTERNS {

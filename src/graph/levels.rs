@@ -45,10 +45,9 @@ impl Graph {
                 match target {
                     Predicate::Derived(relation) => arrived.push((Key::Derived(*relation), rows.clone())),
                     _ => rows.for_each(|row| {
-                        self.dictionary
-                            .is_iri(row[1])
-                            .then(|| triples.add([row[0], row[1], row[2]]))
-                            .unwrap_or_default()
+                        if self.dictionary.is_iri(row[1]) {
+                            triples.add([row[0], row[1], row[2]])
+                        }
                     }),
                 }
             }

@@ -73,8 +73,8 @@ fn spellings(column: &Column, text: &str, dialect: Dialect) -> Option<Vec<String
         (Dialect::Sqlite, Datatype::Integer, _) => {
             (is_integer && column.sql_type.to_uppercase().contains("INT")).then(|| with_blob(text.to_owned()))
         }
-        (Dialect::Sqlite, Datatype::String, _) => (is_plain && text.parse::<f64>().is_err()
-            || is_plain && column.compares_exactly)
+        (Dialect::Sqlite, Datatype::String, _) => (is_plain
+            && (text.parse::<f64>().is_err() || column.compares_exactly))
             .then(|| with_blob(dialect.literal(text))),
         (_, Datatype::Integer, _) if is_integer => Some(vec![text.to_owned()]),
         (_, Datatype::Integer, _) => text.parse::<f64>().is_err().then(Vec::new),

@@ -11,7 +11,7 @@ impl Mapping {
     pub(super) fn mark_repeats(&mut self) {
         let all =
             self.maps.iter().enumerate().flat_map(|(at, map)| (0..map.triples.len()).map(move |triple| (at, triple)));
-        let mut groups: HashMap<Option<(TermRef<'_>, Option<TermRef<'_>>)>, Vec<(usize, usize)>> = HashMap::default();
+        let mut groups: HashMap<Option<(TermRef<'_>, _)>, Vec<(usize, usize)>> = HashMap::default();
         for (map, triple) in all {
             let [_, predicate, object] = self.maps[map].triples[triple].terms.map(|term| self.maps[map].constant(term));
             let key = predicate.and_then(|predicate| {

@@ -60,7 +60,7 @@ impl Indexed {
             if applies && column < self.relation.arity() { self.relation.distinct(column) as f64 } else { 1.0 }
         };
         let rows = self.rows(subject, object).1.len() as f64;
-        if some_subject && some_object || some_subject && matches!(self.key, Key::Class(_)) {
+        if some_subject && (some_object || matches!(self.key, Key::Class(_))) {
             rows.min(0.5)
         } else {
             rows / spread(some_subject, 0) / spread(some_object, 1)

@@ -132,8 +132,8 @@ impl Graph {
         what: &str,
         parse: impl FnOnce(spargebra::SparqlParser, &str) -> Result<T, spargebra::SparqlSyntaxError>,
     ) -> Result<T> {
-        let (text, tokens) =
-            (text.trim_start_matches('\u{feff}'), sparql_text::tokens(text.trim_start_matches('\u{feff}')));
+        let text = &*sparql_text::with_plain_spaces(text.trim_start_matches('\u{feff}'));
+        let tokens = sparql_text::tokens(text);
         let is_used = |(name, _): &&(String, String)| {
             tokens.iter().any(|token| token.text.split_once(':').is_some_and(|(prefix, _)| prefix == name))
         };

@@ -52,6 +52,8 @@ pub fn parse(sources: &[RuleSource], base: &str, diagnostics: &mut Diagnostics) 
             RuleSource::Text(name, text) => (name.clone(), text.trim_start_matches('\u{feff}').to_owned()),
         };
         let parser = parser_for(Path::new(&name), &text);
+        let is_sparql = ["rq", "ru", "sparql", "srl"].contains(&&*text::extension(Path::new(&name)));
+        let text = if is_sparql { crate::sparql_text::with_plain_spaces(&text) } else { text.as_str().into() };
         let (file, text) = diagnostics.add_file(name, &text::unix_lines(&text));
         parser(&text, file, base, &mut document, diagnostics);
     }

@@ -71,7 +71,11 @@ impl Graph {
     ) -> Result<Update> {
         self.threads.clone().install(|| {
             let (mut update, operations) = (Update::new(is_dry), request::parse(self, text)?);
-            update.faults.extend(operations.iter().filter_map(|operation| operation.as_ref().err().cloned()));
+            update.faults.extend(
+                operations
+                    .iter()
+                    .filter_map(|operation| operation.as_ref().err().map(|name| request::unsupported(name))),
+            );
             for operation in operations.iter().flatten() {
                 if update.faults.is_empty() {
                     self.apply_one(operation, options, cancellation, &mut update)?;

@@ -30,12 +30,13 @@ pub struct Changes {
     pub fresh: HashSet<BlankNode>,
 }
 
-fn unsupported(what: &str) -> Fault {
+pub fn unsupported(what: &str) -> Fault {
     let cure = "use INSERT DATA, DELETE DATA, DELETE WHERE or DELETE/INSERT … WHERE on the default graph";
     Fault::new(None, "unsupported", format!("{what} cannot be written to a database; {cure}"))
 }
 
-pub fn parse(graph: &Graph, text: &str) -> Result<Vec<Result<Operation, Fault>>> {
+/// An operation that is not supported is its name.
+pub fn parse(graph: &Graph, text: &str) -> Result<Vec<Result<Operation, &'static str>>> {
     let (tokens, mut modern) = (sparql_text::tokens(text), text.to_owned());
     let outer = || tokens.iter().filter(|token| token.depth == 0);
     // Spaces keep the places of errors right.
@@ -46,7 +47,7 @@ pub fn parse(graph: &Graph, text: &str) -> Result<Vec<Result<Operation, Fault>>>
     let refused: Vec<_> = outer().filter_map(|token| forms.into_iter().find(|form| token.is(form))).collect();
     let update = graph.parse_sparql(&modern, "update", |parser, text| parser.parse_update(text))?;
     if !refused.is_empty() {
-        return Ok(refused.into_iter().map(|form| Err(unsupported(form))).collect());
+        return Ok(refused.into_iter().map(Err).collect());
     }
     let named = |subject, predicate, object, graph: GraphName| {
         graph.is_default_graph().then_some(TriplePattern { subject, predicate, object })
@@ -80,10 +81,9 @@ pub fn parse(graph: &Graph, text: &str) -> Result<Vec<Result<Operation, Fault>>>
                 let pattern = GraphPattern::Project { inner: pattern, variables };
                 condition = Some(Query::Select { dataset: using, pattern, base_iri: update.base_iri.clone() });
             }
-            _ => return Err(unsupported("a change of graphs")),
+            _ => return Err("a change of graphs"),
         }
-        let whole =
-            |triples: Vec<Option<_>>| triples.into_iter().collect::<Option<_>>().ok_or_else(|| unsupported("GRAPH"));
+        let whole = |triples: Vec<Option<_>>| triples.into_iter().collect::<Option<_>>().ok_or("GRAPH");
         Ok(Operation { delete: whole(delete)?, insert: whole(insert)?, condition })
     };
     Ok(update.operations.iter().cloned().map(operation).collect())

@@ -118,6 +118,14 @@ fn mistakes_get_a_place_or_a_hint_and_nothing_is_fetched_unasked() {
 }
 
 #[test]
+fn pasted_spaces_separate_words_and_stay_in_strings() {
+    assert_eq!(ask("SELECT\u{a0}* { BIND('a\u{a0}b'\u{a0}AS ?x) }", &[]).ok().out, "?x\n\"a\u{a0}b\"\n");
+    let folder = Folder::new();
+    folder.write("d.ttl", "<a> <p> 1 .").write("r.rq", "CONSTRUCT\u{a0}{ ?s <q> ?o } WHERE { ?s <p> ?o }");
+    assert_eq!(folder.run(&["query", "d.ttl", "ASK { <a> <q> 1 }", "--rules", "r.rq"]).ok().out, "true\n");
+}
+
+#[test]
 fn csv_keeps_text_as_text_unless_the_exact_form_is_asked_for() {
     let question = "SELECT * { VALUES ?x { '=1+1' -2 '@a' } }";
     assert_eq!(ask(question, &["--format", "csv"]).ok().out, "x\r\n'=1+1\r\n-2\r\n'@a\r\n");

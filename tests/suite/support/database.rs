@@ -48,7 +48,7 @@ impl Database {
         }
         let system = if product == Product::Postgres { "postgres" } else { "mysql" };
         let admin = Self { product, name, url: format!("{server}/{system}"), folder };
-        admin.execute(&format!("CREATE DATABASE {} {options};", admin.name));
+        admin.execute(format!("CREATE DATABASE {} {options};", admin.name));
         Self { url: format!("{server}/{}", admin.name), ..admin }
     }
 
