@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use foldhash::HashSet;
 use spargebra::SparqlParser;
 
 use crate::term::STANDARD_PREFIXES;
@@ -60,7 +61,7 @@ pub fn tokens(text: &str) -> Vec<Token<'_>> {
 /// Text that is pasted from a page has no-break spaces. Between tokens they become plain ones.
 pub fn with_plain_spaces(text: &str) -> std::borrow::Cow<'_, str> {
     let is_odd = |letter: char| letter.is_whitespace() && !letter.is_ascii();
-    if !text.contains(is_odd) {
+    if text.is_ascii() || !text.contains(is_odd) {
         return text.into();
     }
     let (mut plain, mut copied) = (String::new(), 0);
@@ -113,8 +114,25 @@ pub fn group(tokens: &[Token<'_>], open: usize) -> Option<Range<usize>> {
 
 /// Knows the standard prefixes and `prefixes`.
 pub fn parser(base: &str, prefixes: &[(String, String)]) -> SparqlParser {
+    parser_knowing(base, STANDARD_PREFIXES.into_iter().chain(prefixes.iter().map(|(name, iri)| (&**name, &**iri))))
+}
+
+/// Whatever stands before a colon and could be a prefix. Declaring only those is much quicker than declaring all.
+pub fn possible_prefixes(text: &str) -> HashSet<&str> {
+    const LONGEST: usize = 256;
+    let mut names = HashSet::default();
+    for (colon, _) in text.match_indices(':') {
+        let letters = text[..colon].char_indices().rev().take(LONGEST);
+        let letters =
+            letters.take_while(|(_, letter)| !letter.is_ascii() || letter.is_alphanumeric() || "_-.".contains(*letter));
+        names.extend(letters.map(|(start, _)| &text[start..colon]).chain([""]));
+    }
+    names
+}
+
+/// Of two prefixes with one name, the later counts.
+pub fn parser_knowing<'a>(base: &str, known: impl Iterator<Item = (&'a str, &'a str)>) -> SparqlParser {
     let parser = SparqlParser::new().with_base_iri(base).unwrap_or_default();
-    let known = STANDARD_PREFIXES.into_iter().chain(prefixes.iter().map(|(name, iri)| (&**name, &**iri)));
     known.fold(parser, |parser, (name, iri)| {
         if oxiri::Iri::parse(iri).is_ok() { parser.with_prefix(name, iri).unwrap_or_default() } else { parser }
     })

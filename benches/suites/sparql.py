@@ -26,20 +26,22 @@ MIX = {
     "top authors of a year": "SELECT ?a (COUNT(*) AS ?n) { ?a <wrote> [ <paper#year> 2001 ] }"
     " GROUP BY ?a ORDER BY DESC(?n) STR(?a) LIMIT 10",
 }
-CLIENTS, SECONDS = 16, 3
+CLIENTS, SECONDS, TURNS = 16, 2, 7
 
 
 def cold(bench: Bench) -> None:
     start: Command = [bench.ontorel, "query", database("scholar", bench.scale) / "db.sqlite", "-q"]
-    knows: Command = [*start, "SELECT ?a { ?a foaf:knows <person/id=77> }", "--rules", HERE / "rules/infer.dl"]
-    backward, forward = bench.measure(knows), bench.measure([*knows, "--reasoning", "forward"])
-    bench.agree("who knows X", [backward.answer, forward.answer])
+
+    def who_knows(name: str, person: int) -> list[object]:
+        query = f"SELECT ?a {{ ?a foaf:knows <person/id={person}> }}"
+        knows: Command = [*start, query, "--rules", HERE / "rules/infer.dl"]
+        backward, forward = bench.measure(knows), bench.measure([*knows, "--reasoning", "forward"])
+        bench.agree(name, [backward.answer, forward.answer])
+        return [f"who knows {name}", backward, forward, f"{forward.seconds / backward.seconds:.1f}x"]
+
+    rows = [who_knows("person 77", 77), who_knows("the most prolific author", 0)]
     look_up = bench.measure([*start, MIX["a row by its IRI"]])
-    ratio = f"{forward.seconds / backward.seconds:.1f}x"
-    table(
-        ["From a cold start", "Backward", "Forward", "Gain"],
-        [["who knows X", backward, forward, ratio], ["a row by its key", look_up, "", ""]],
-    )
+    table(["From a cold start", "Backward", "Forward", "Gain"], [*rows, ["a row by its key", look_up, "", ""]])
 
 
 @contextlib.contextmanager
@@ -98,14 +100,17 @@ def endpoint(bench: Bench) -> None:
         mean = ["geometric mean", "", "", f"{statistics.geometric_mean(ratios):.1f}x"]
         table(["Query", "ontorel", "Oxigraph", "Ratio"], [*rows, mean])
 
-        def load(name: str, address: str, path: str, process: int) -> list[object]:
+        def load(address: str, path: str, process: int) -> tuple[int, ...]:
             command = [str(client), address, path, *map(str, [CLIENTS, SECONDS, int(519_000 * bench.scale)])]
-            runs = [(*map(int, subprocess.check_output(command).split()), megabytes(process)) for _ in "123"]
-            rates, errors, sizes = zip(*runs, strict=True)
-            bench.agree(f"errors of {name}", [0, sum(errors)])
-            return [name, f"{statistics.median(rates):,}", sum(errors), ", ".join(map(str, sizes)) + " MB"]
+            return *map(int, subprocess.check_output(command).split()), megabytes(process)
 
-        table(
-            [f"{CLIENTS} clients", "Look-ups a second", "Errors", "Memory after each run"],
-            [load("ontorel", ours, "/sparql", our_process), load("Oxigraph", theirs, "/query", their_process)],
-        )
+        # The servers take turns, so that a slow spell of the machine hits both.
+        turns = [(load(ours, "/sparql", our_process), load(theirs, "/query", their_process)) for _ in range(TURNS)]
+
+        def row(name: str, side: int) -> list[object]:
+            rates, errors, sizes = zip(*(turn[side] for turn in turns), strict=True)
+            bench.agree(f"errors of {name}", [0, sum(errors)])
+            return [name, f"{statistics.median(rates):,}", sum(errors), f"{sizes[0]} MB", f"{sizes[-1]} MB"]
+
+        headings = [f"{CLIENTS} clients", "Look-ups a second", "Errors", "Memory after the first turn", "And the last"]
+        table(headings, [row("ontorel", 0), row("Oxigraph", 1)])

@@ -6,6 +6,7 @@ mod cluster;
 mod jobs;
 mod progress;
 mod query;
+mod request_log;
 mod serve;
 mod target;
 mod update;

@@ -9,6 +9,7 @@ use ontorel::{Infer, QueryOptions, Reasoning, Server};
 
 use super::arguments::{Rules, Source, amount};
 use super::query::seconds;
+use super::request_log::RequestLog;
 use super::{Failure, progress, say};
 
 #[derive(Args)]
@@ -69,14 +70,17 @@ impl Serve {
         let token =
             self.token_file.as_deref().map(ontorel::read_text).transpose()?.or(std::env::var("ONTOREL_TOKEN").ok());
         let server = token.iter().map(|token| token.trim()).fold(server, Server::token);
-        // One write for each line, so that those of different requests do not mix.
-        let log = |line: &str| _ = std::io::Write::write_all(&mut std::io::stderr(), format!("{line}\n").as_bytes());
-        (if self.source.quiet { server } else { server.log(log) }).run(|address, report| {
-            if !self.source.quiet {
-                progress::print_warnings(report);
-            }
-            say(format_args!("listening on http://{address}/ (the workbench; the endpoint is /sparql)"));
-        })?;
-        Ok(true)
+        let log = RequestLog::start();
+        let shared = log.clone();
+        let served = (if self.source.quiet { server } else { server.log(move |line| shared.add(line)) }).run(
+            |address, report| {
+                if !self.source.quiet {
+                    progress::print_warnings(report);
+                }
+                say(format_args!("listening on http://{address}/ (the workbench; the endpoint is /sparql)"));
+            },
+        );
+        log.flush();
+        Ok(served.map(|()| true)?)
     }
 }

@@ -29,6 +29,17 @@ impl Indexed {
             .get_or_init(|| self.relation.in_order(&[column, 1 - column][..self.relation.arity()]).remove(0))
     }
 
+    /// How many triples have these terms, if the order that finds them exists.
+    pub fn count_without_sorting(&self, subject: Option<Id>, object: Option<Id>) -> Option<usize> {
+        let column = match (&self.key, subject, object) {
+            (Key::Class(_), ..) | (_, Some(_), None) => 0,
+            (_, None, Some(_)) => 1,
+            _ => self.relation.key_column(),
+        };
+        (self.by_column[column].get().is_some() || self.relation.is_grouped_by(column))
+            .then(|| self.rows(subject, object).1.len())
+    }
+
     fn rows(&self, subject: Option<Id>, object: Option<Id>) -> (&Trie, std::ops::Range<usize>, bool) {
         let (column, prefix): (usize, &[Id]) = match (&self.key, subject, object) {
             (Key::Class(class), _, Some(object)) if *class != object => return (self.by(0), 0..0, false),
@@ -44,7 +55,7 @@ impl Indexed {
         (self.by(column), self.by(column).matching(prefix), column == 1)
     }
 
-    fn triples(&self, subject: Option<Id>, object: Option<Id>) -> impl Iterator<Item = [Id; 3]> {
+    pub fn triples(&self, subject: Option<Id>, object: Option<Id>) -> impl Iterator<Item = [Id; 3]> {
         let (trie, rows, is_reversed) = self.rows(subject, object);
         trie.pairs(rows, if is_reversed { object } else { subject })
             .filter_map(move |(key, other)| self.key.triple(&if is_reversed { [other, key] } else { [key, other] }))

@@ -6,13 +6,14 @@ mod dataset;
 mod evaluate;
 mod expand;
 mod goals;
+mod lookup;
 mod options;
 mod order;
 mod outside;
 mod reasoning;
 mod results;
 
-use std::io::Write;
+use std::io::{BufWriter, Write};
 
 pub use options::{Infer, QueryOptions, Reasoning};
 use oxrdf::{Term, Triple, Variable};
@@ -22,10 +23,12 @@ use spargebra::Query;
 
 pub(crate) use self::algebra::limit;
 pub(crate) use self::evaluate::{Cancellation, failure};
+pub(crate) use self::lookup::LookUps;
 pub(crate) use self::results::write as write_results;
 use crate::error::{Error, Result};
 use crate::graph::Graph;
 use crate::sparql_text;
+use crate::term::STANDARD_PREFIXES;
 
 /// What a query has found.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -73,7 +76,9 @@ impl Graph {
         format: ResultFormat,
         out: &mut (dyn Write + Send),
     ) -> Result<u64> {
-        self.run_query(query, options, |results| results::write(results, format, self, out))
+        self.run_query(query, options, |results| {
+            results::write(results, format, self, &mut BufWriter::with_capacity(1 << 15, out))
+        })
     }
 
     fn run_query<T: Send>(
@@ -134,14 +139,15 @@ impl Graph {
     ) -> Result<T> {
         let text = &*sparql_text::with_plain_spaces(text.trim_start_matches('\u{feff}'));
         let tokens = sparql_text::tokens(text);
-        let is_used = |(name, _): &&(String, String)| {
-            tokens.iter().any(|token| token.text.split_once(':').is_some_and(|(prefix, _)| prefix == name))
-        };
-        let prefixes: Vec<_> =
-            self.program.prefixes.iter().chain(&self.mapping.prefixes).rev().filter(is_used).cloned().collect();
+        let (used, own) =
+            (sparql_text::possible_prefixes(text), self.program.prefixes.iter().chain(&self.mapping.prefixes));
+        let prefixes = STANDARD_PREFIXES.into_iter().chain(own.rev().map(|(name, iri)| (&**name, &**iri)));
         let parsed = sparql_text::check_limits(&tokens).and_then(|()| {
-            parse(sparql_text::parser(&self.vocabulary.base, &prefixes), text)
-                .map_err(|error| sparql_text::explain(&error, text, &prefixes))
+            parse(
+                sparql_text::parser_knowing(&self.vocabulary.base, prefixes.filter(|(name, _)| used.contains(name))),
+                text,
+            )
+            .map_err(|error| sparql_text::explain(&error, text, &self.prefixes()))
         });
         parsed.map_err(|(offset, problem)| {
             let before = &text[..text.floor_char_boundary(offset)];

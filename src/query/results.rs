@@ -1,6 +1,6 @@
 //! The results of a query as bytes.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::str::FromStr;
 
 use foldhash::HashSet;
@@ -63,7 +63,7 @@ pub fn distinct(triples: QueryTripleIter<'_>) -> impl Iterator<Item = Result<Tri
     triples.map(|triple| triple.map_err(failure)).filter(is_new)
 }
 
-/// Returns the number of solutions or triples.
+/// Returns the number of solutions or triples. `out` gets many small writes.
 pub fn write(
     results: QueryResults<'_>,
     format: ResultFormat,
@@ -79,24 +79,23 @@ pub fn write(
             return Err(Error::input("only CONSTRUCT and DESCRIBE give RDF; choose table, tsv, csv, json or xml"));
         }
     };
-    let (serializer, mut buffered, mut count) =
-        (QueryResultsSerializer::from_format(standard), BufWriter::with_capacity(1 << 15, out), 0);
+    let (serializer, mut count) = (QueryResultsSerializer::from_format(standard), 0);
     let ends_line = matches!(standard, QueryResultsFormat::Json | QueryResultsFormat::Xml)
         || matches!(results, QueryResults::Boolean(_));
     match results {
-        QueryResults::Graph(triples) => return write_triples(triples, format, graph, &mut buffered),
+        QueryResults::Graph(triples) => return write_triples(triples, format, graph, &mut *out),
         QueryResults::Boolean(answer) => {
             count = serializer
-                .serialize_boolean_to_writer(&mut buffered, answer)
+                .serialize_boolean_to_writer(&mut *out, answer)
                 .map(|_| answer.into())
                 .map_err(Error::output)?
         }
         QueryResults::Solutions(solutions) if format == ResultFormat::Table => {
-            count = write_table(solutions, graph, &mut buffered)?
+            count = write_table(solutions, graph, &mut *out)?
         }
         QueryResults::Solutions(solutions) => {
             let mut writer = serializer
-                .serialize_solutions_to_writer(&mut buffered, solutions.variables().to_vec())
+                .serialize_solutions_to_writer(&mut *out, solutions.variables().to_vec())
                 .map_err(Error::output)?;
             for solution in solutions {
                 let solution = solution.map_err(failure)?;
@@ -116,11 +115,7 @@ pub fn write(
             writer.finish().map_err(Error::output)?;
         }
     }
-    buffered
-        .write_all(if ends_line { b"\n" } else { b"" })
-        .and_then(|()| buffered.flush())
-        .map(|()| count)
-        .map_err(Error::output)
+    out.write_all(if ends_line { b"\n" } else { b"" }).and_then(|()| out.flush()).map(|()| count).map_err(Error::output)
 }
 
 fn as_cell(term: &Term) -> Term {
@@ -168,7 +163,7 @@ fn write_triples(
     Ok(report.triples())
 }
 
-fn write_table(solutions: QuerySolutionIter<'_>, graph: &Graph, out: &mut impl Write) -> Result<u64> {
+fn write_table(solutions: QuerySolutionIter<'_>, graph: &Graph, out: &mut dyn Write) -> Result<u64> {
     let spelling = Program { prefixes: graph.prefixes(), ..Program::default() };
     let heading: Vec<String> = solutions.variables().iter().map(ToString::to_string).collect();
     let cell = |term: &Option<Term>| {

@@ -56,7 +56,6 @@ fn check(server: &Server, request: &Request) -> Result<(), Failure> {
 }
 
 pub async fn guard(State(shared): State<Arc<Shared>>, request: Request, next: Next) -> Response {
-    // The parameters are not logged, since they hold users' data.
     let (started, method, uri) = (Instant::now(), request.method().clone(), request.uri().clone());
     let mut response = match check(&shared.settings, &request) {
         Ok(()) => next.run(request).await,
@@ -72,12 +71,7 @@ pub async fn guard(State(shared): State<Arc<Shared>>, request: Request, next: Ne
         .headers_mut()
         .extend(always.into_iter().chain(challenge).map(|(name, value)| (name, HeaderValue::from_static(value))));
     if let Some(log) = &shared.settings.log {
-        let (now, milliseconds) = (oxsdatatypes::DateTime::now().to_string(), started.elapsed().as_secs_f64() * 1e3);
-        log(&format!(
-            "{now:.19}Z {method} {} {} {milliseconds:.1} ms",
-            uri.path().escape_debug(),
-            response.status().as_u16()
-        ));
+        log(&super::log::line(&method, uri.path(), response.status(), started.elapsed()));
     }
     response
 }

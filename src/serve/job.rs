@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::sync::Arc;
 
 use axum::body::{Body, Bytes};
-use axum::http::{StatusCode, header};
+use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, timeout_at};
@@ -42,6 +42,11 @@ impl IntoResponse for Failure {
     }
 }
 
+pub fn response(status: StatusCode, media_type: &'static str, body: Body) -> Response {
+    let headers = [(header::CONTENT_TYPE, media_type), (header::VARY, "Accept")];
+    (status, headers.map(|(name, value)| (name, HeaderValue::from_static(value))), body).into_response()
+}
+
 pub struct Reply {
     pub status: StatusCode,
     pub media_type: &'static str,
@@ -69,7 +74,7 @@ impl Reply {
     }
 
     fn response(&self, body: Body) -> Response {
-        (self.status, [(header::CONTENT_TYPE, self.media_type), (header::VARY, "Accept")], body).into_response()
+        response(self.status, self.media_type, body)
     }
 
     /// `None` marks the end. Without it the connection is broken off, so that a part never passes for the whole.

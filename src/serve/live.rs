@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use super::Server;
 use crate::error::{Error, Result};
 use crate::graph::{Builder, Graph};
-use crate::query::{Cancellation, QueryOptions};
+use crate::query::{Cancellation, LookUps, QueryOptions};
 use crate::source::{Access, Version, Watcher};
 use crate::update::{Update, retrying};
 
@@ -18,7 +18,7 @@ const SPARE_BYTES: usize = 64 << 20;
 
 #[derive(Clone)]
 struct State {
-    graph: Arc<Graph>,
+    look_ups: Arc<LookUps>,
     /// Of a SQLite file, from before it was read.
     version: Option<Version>,
     /// Of each table on a server.
@@ -33,7 +33,7 @@ pub struct Live {
     state: Mutex<State>,
     /// Held while the database is written or read again.
     changing: Mutex<()>,
-    watcher: Option<Mutex<Watcher>>,
+    watcher: Option<Watcher>,
     /// `None` for a source that is no server.
     interval: Option<Duration>,
 }
@@ -46,50 +46,66 @@ impl Live {
         } else if server.allow_updates {
             builder.open_like(None, Access::Write)?;
         }
-        let watcher = Watcher::new(builder.source.as_ref()).map(Mutex::new);
-        let version = watcher.as_ref().map(|watcher| watcher.lock().version()).transpose()?;
+        let watcher = Watcher::new(builder.source.as_ref());
+        let version = watcher.as_ref().map(Watcher::version).transpose()?;
         let (checked, mut graph) = (Some(Instant::now()), builder.open()?);
         let stamps = Arc::new(stamps(&graph)?);
         let interval = (graph.source.dialect() != crate::source::Dialect::Sqlite).then_some(server.refresh);
         graph.detach(None)?;
-        let state = State { first_size: graph.dictionary.bytes(), graph: Arc::new(graph), version, stamps, checked };
+        let (first_size, look_ups) = (graph.dictionary.bytes(), Arc::new(LookUps::new(graph)?));
+        let state = State { look_ups, version, stamps, checked, first_size };
         Ok(Self { builder, state: Mutex::new(state), changing: Mutex::default(), watcher, interval })
     }
 
     fn version(&self) -> Result<Option<Version>> {
-        self.watcher.as_ref().map(|watcher| watcher.lock().version()).transpose()
+        self.watcher.as_ref().map(Watcher::version).transpose()
     }
 
-    /// The graph, if it shows the database as it was at `now`, or within the interval before.
-    fn current(&self, now: Instant) -> Result<Option<Arc<Graph>>> {
-        let (version, state) = (self.version()?, self.state.lock());
+    /// What is held, if it shows the database as it was at `now`, or within the interval before.
+    fn current(&self, now: Instant, version: Option<Version>) -> Option<Arc<LookUps>> {
+        let state = self.state.lock();
         let is_recent = |checked: Instant| {
             checked >= now || state.version == version && self.interval.is_none_or(|interval| now - checked < interval)
         };
-        Ok(state.checked.is_some_and(is_recent).then(|| state.graph.clone()))
+        state.checked.is_some_and(is_recent).then(|| state.look_ups.clone())
+    }
+
+    /// `None` where being sure that the rows are fresh would mean waiting.
+    pub async fn look_ups(&self) -> Option<Arc<LookUps>> {
+        let now = Instant::now();
+        let Some(watcher) = &self.watcher else { return self.current(now, None) };
+        let held = self.state.lock().version.clone();
+        if held.as_ref().is_some_and(|held| watcher.is_plainly_at(held)) {
+            return self.current(now, held);
+        }
+        // The requests that have arrived together note their times first, so that one look at the file serves all.
+        tokio::task::yield_now().await;
+        self.current(now, Some(watcher.version_at_once(now)?))
     }
 
     pub fn graph(&self) -> Result<Arc<Graph>> {
         let now = Instant::now();
-        if let Some(graph) = self.current(now)? {
+        let current = || Ok::<_, Error>(self.current(now, self.version()?).map(|held| held.graph.clone()));
+        if let Some(graph) = current()? {
             return Ok(graph);
         }
         let _changing = self.changing.lock();
-        self.current(now)?.map_or_else(|| self.refresh(&|| None), Ok)
+        current()?.map_or_else(|| self.refresh(&|| None), Ok)
     }
 
     /// A new snapshot that reads rows as they are needed, with the served mapping and rules.
     pub fn snapshot(&self) -> Result<Graph> {
-        let graph = self.state.lock().graph.clone();
+        let graph = self.state.lock().look_ups.graph.clone();
         self.builder.open_like(Some(&graph), Access::Read)
     }
 
     /// `known` names the changed tables, if it can tell once the new snapshot has begun.
     fn refresh(&self, known: &dyn Fn() -> Option<BTreeSet<String>>) -> Result<Arc<Graph>> {
         let (old, checked, version) = (self.state.lock().clone(), Some(Instant::now()), self.version()?);
-        let is_bloated = old.graph.dictionary.bytes() > 2 * old.first_size + SPARE_BYTES;
-        let mut graph = self.builder.open_like((!is_bloated).then_some(&old.graph), Access::Read)?;
-        let (stamps, is_alike) = (Arc::new(stamps(&graph)?), Arc::ptr_eq(&graph.dictionary, &old.graph.dictionary));
+        let is_bloated = old.look_ups.graph.dictionary.bytes() > 2 * old.first_size + SPARE_BYTES;
+        let mut graph = self.builder.open_like((!is_bloated).then_some(&old.look_ups.graph), Access::Read)?;
+        let (stamps, is_alike) =
+            (Arc::new(stamps(&graph)?), Arc::ptr_eq(&graph.dictionary, &old.look_ups.graph.dictionary));
         let differing =
             graph.schema.tables.iter().zip(stamps.iter().zip(&*old.stamps)).filter(|(_, (new, old))| new != old);
         let changed = if self.interval.is_some() {
@@ -97,15 +113,16 @@ impl Live {
         } else {
             known()
         };
-        let graph = if is_alike && changed.as_ref().is_some_and(BTreeSet::is_empty) {
+        let look_ups = if is_alike && changed.as_ref().is_some_and(BTreeSet::is_empty) {
             graph.threads.clone().install(|| drop(graph));
-            old.graph
+            old.look_ups
         } else {
-            graph.detach(Some((&old.graph, changed.as_ref())))?;
-            Arc::new(graph)
+            graph.detach(Some((&old.look_ups.graph, changed.as_ref())))?;
+            Arc::new(LookUps::new(graph)?)
         };
+        let graph = look_ups.graph.clone();
         let first_size = if is_alike { old.first_size } else { graph.dictionary.bytes() };
-        *self.state.lock() = State { graph: graph.clone(), version, stamps, checked, first_size };
+        *self.state.lock() = State { look_ups, version, stamps, checked, first_size };
         Ok(graph)
     }
 
@@ -119,7 +136,7 @@ impl Live {
         let _changing = self.changing.lock();
         retrying(|| {
             let old = self.state.lock().clone();
-            let mut writer = self.builder.open_like(Some(&old.graph), Access::Write)?;
+            let mut writer = self.builder.open_like(Some(&old.look_ups.graph), Access::Write)?;
             let was_current = old.version.is_some() && old.checked.is_some() && old.version == self.version()?;
             // SQLite's number stays the same over a connection's own commits.
             let others = |writer: &Graph| {

@@ -1,9 +1,11 @@
 //! The SPARQL 1.1 Protocol, and the routes around it.
 
+mod connections;
 mod describe;
 mod guard;
 mod job;
 mod live;
+mod log;
 mod negotiate;
 mod protocol;
 
@@ -13,7 +15,6 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::routing::{any, get};
-use axum::serve::ListenerExt;
 pub(crate) use job::{Failure, Reply, read_body, run_job};
 use live::Live;
 pub(crate) use protocol::options_of;
@@ -25,8 +26,6 @@ use crate::query::QueryOptions;
 use crate::report::Report;
 
 const SHORTEST_TOKEN: usize = 8;
-/// How long requests may go on after the signal to stop.
-const GRACE: Duration = Duration::from_secs(10);
 
 type Log = Arc<dyn Fn(&str) + Send + Sync>;
 
@@ -141,25 +140,9 @@ impl Server {
         let listen = self.listen;
         let fail = move |cause: std::io::Error| Error::input(format!("cannot listen on {listen}: {cause}"));
         let listener = std::net::TcpListener::bind(listen).map_err(fail)?;
-        let address = listener.set_nonblocking(true).and_then(|()| listener.local_addr()).map_err(fail)?;
         let (live, slots) = (Live::open(&self)?, Arc::new(Semaphore::new(self.max_queries)));
         let (report, shared) = (live.graph()?.report.clone(), Arc::new(Shared { settings: self, live, slots }));
-        let runtime = tokio::runtime::Builder::new_multi_thread()
-            .thread_stack_size(crate::graph::STACK_BYTES)
-            .enable_all()
-            .build()
-            .map_err(fail)?;
-        let served = runtime.block_on(async {
-            let listener = tokio::net::TcpListener::from_std(listener)?.tap_io(|stream| _ = stream.set_nodelay(true));
-            let (stop, overdue) = (stop_signal()?, stop_signal()?);
-            ready(address, &report);
-            tokio::select! {
-                served = axum::serve(listener, routes(shared)).with_graceful_shutdown(stop) => served,
-                () = async { overdue.await; tokio::time::sleep(GRACE).await } => Ok(()),
-            }
-        });
-        runtime.shutdown_timeout(Duration::from_secs(1));
-        served.map_err(fail)
+        connections::serve(listener, &|| routes(shared.clone()), |address| ready(address, &report)).map_err(fail)
     }
 }
 
@@ -172,18 +155,4 @@ fn routes(shared: Arc<Shared>) -> Router {
         .fallback(get(describe::row))
         .layer(axum::middleware::from_fn_with_state(shared.clone(), guard::guard))
         .with_state(shared)
-}
-
-#[cfg(unix)]
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-    Ok(async move {
-        tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {} }
-    })
-}
-
-#[cfg(not(unix))]
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
-    Ok(async { _ = tokio::signal::ctrl_c().await })
 }

@@ -38,8 +38,10 @@ fn bare(media_type: &str) -> &str {
 /// In thousandths, by the most specific range that matches, and how specific that is.
 fn quality(accepted: &str, media_type: &str) -> Option<(u32, usize)> {
     let rank = |range: &str| {
-        let kind = format!("{}/*", media_type.split('/').next()?);
-        let specificity = ["*/*", &kind, media_type].iter().position(|pattern| *pattern == bare(range))?;
+        let (pattern, kind) = (bare(range), media_type.split('/').next());
+        let specificity = [pattern == "*/*", pattern.strip_suffix("/*") == kind, pattern == media_type]
+            .into_iter()
+            .position(|is| is)?;
         let weight = range.split(';').find_map(|parameter| parameter.trim().strip_prefix("q=")?.parse::<f32>().ok());
         Some(((weight.unwrap_or(1.0) * 1000.0) as u32, specificity))
     };
@@ -47,6 +49,10 @@ fn quality(accepted: &str, media_type: &str) -> Option<(u32, usize)> {
 }
 
 pub fn choose(accepted: &str, offers: &[Offer]) -> Result<Offer, Failure> {
+    let is_named = |offer: &&Offer| offer.0.strip_prefix(accepted).is_some_and(|rest| bare(rest).is_empty());
+    if let Some(offer) = offers.iter().find(is_named) {
+        return Ok(*offer);
+    }
     let ranked = offers.iter().rev().filter_map(|offer| Some((quality(accepted, bare(offer.0))?, *offer)));
     ranked.max_by_key(|ranked| ranked.0).map(|ranked| ranked.1).ok_or_else(|| {
         let names: Vec<&str> = offers.iter().map(|offer| bare(offer.0)).collect();

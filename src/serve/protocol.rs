@@ -10,7 +10,7 @@ use spargebra::Query;
 
 use super::negotiate::{self, SOLUTIONS, TRIPLES};
 use super::{Failure, Reply, Server, Shared, describe, read_body, run_job};
-use crate::query::{Cancellation, QueryOptions, ResultFormat, write_results};
+use crate::query::{Cancellation, LookUps, QueryOptions, ResultFormat, write_results};
 
 type Parameters = Vec<(String, String)>;
 
@@ -91,13 +91,14 @@ pub async fn handle(State(shared): State<Arc<Shared>>, request: Request) -> Resu
     };
     if kind == "query" {
         let is_exact = flag(&parameters, "exact-csv")?;
+        if let Some(response) = look_up(&shared, &text, &options, (&accepted, is_exact)).await {
+            return Ok(response);
+        }
         return Ok(run_job(shared, false, move |shared, cancellation, reply| {
             let graph = shared.live.graph()?;
             let query = graph.parse_query(&text)?;
-            let offers: &[_] = if let Query::Select { .. } | Query::Ask { .. } = query { &SOLUTIONS } else { &TRIPLES };
             let format;
-            (reply.media_type, format) = negotiate::choose(&accepted, offers)?;
-            let format = if is_exact && format == ResultFormat::Csv { ResultFormat::ExactCsv } else { format };
+            (reply.media_type, format) = format_for(&query, (&accepted, is_exact))?;
             Ok(graph.answer(query, &options, cancellation, |results| {
                 write_results(results, format, &graph, reply).map(drop)
             })?)
@@ -120,6 +121,23 @@ pub async fn handle(State(shared): State<Arc<Shared>>, request: Request) -> Resu
         update(shared, (&text, is_dry, &options), &accepted, cancellation, reply)
     })
     .await)
+}
+
+fn format_for(query: &Query, (accepted, is_exact): (&str, bool)) -> Result<negotiate::Offer, Failure> {
+    let offers: &[_] = if let Query::Select { .. } | Query::Ask { .. } = query { &SOLUTIONS } else { &TRIPLES };
+    let (media_type, format) = negotiate::choose(accepted, offers)?;
+    Ok((media_type, if is_exact && format == ResultFormat::Csv { ResultFormat::ExactCsv } else { format }))
+}
+
+/// Answers on the connection's own thread: passing to another costs more than a look-up. A job reports any mistake.
+async fn look_up(shared: &Shared, text: &str, options: &QueryOptions, wanted: (&str, bool)) -> Option<Response> {
+    LookUps::may_answer(text, options).then_some(())?;
+    let look_ups = shared.live.look_ups().await?;
+    let query = look_ups.graph.parse_query(text).ok()?;
+    let (results, (media_type, format)) = (look_ups.answer(&query, options)?, format_for(&query, wanted).ok()?);
+    let mut body = Vec::with_capacity(256);
+    write_results(results, format, &look_ups.graph, &mut body).ok()?;
+    Some(super::job::response(StatusCode::OK, media_type, body.into()))
 }
 
 fn update(

@@ -70,6 +70,12 @@ fn the_conference_questions() {
 }
 
 #[test]
+fn a_known_prefix_is_found_next_to_any_operator() {
+    let question = "SELECT ?n { ?p a foaf:Person;foaf:name ?n FILTER (0<3-xsd:integer('1')&&isIRI(dc:title)&&?n>'C') } ORDER BY ?n";
+    assert_eq!(ask(question, &[]).ok().lines()[1], "\"Chidi\"");
+}
+
+#[test]
 fn rules_apply_always_or_if_needed_or_level_by_level() {
     let folder = Folder::new();
     folder.write("d.ttl", "<a> <p> <b> . <b> <p> <c> . <c> <p> <d> . <b> <far> <c> .");

@@ -130,14 +130,48 @@ fn it_is_safe_by_default() {
 }
 
 #[test]
-fn a_client_that_leaves_frees_its_place() {
+fn a_look_up_needs_no_place_and_a_client_that_leaves_frees_its_own() {
     let server = conference(&["--max-queries", "1", "--timeout", "100"]);
     let stream = server.begin(&format!("GET /sparql?query={}", encoded(ENDLESS)), "", b"");
     std::thread::sleep(std::time::Duration::from_millis(300));
+    assert_eq!(server.query("SELECT ?n { <person/id=1> <person#name> ?n }", "").body, "?n\n\"Ana\"\n");
     drop(stream);
-    let mut next = server.begin("GET /sparql?query=ASK%7B%7D", "", b"");
+    let mut next = server.begin(&format!("GET /sparql?query={}", encoded("ASK { FILTER (true) }")), "", b"");
     next.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();
     next.read_exact(&mut [0; 12]).unwrap();
+}
+
+#[test]
+fn a_look_up_sees_each_commit_of_another_program() {
+    for journal in ["DELETE", "WAL"] {
+        let folder = Folder::new();
+        let database = rusqlite::Connection::open(folder.path("db.sqlite")).unwrap();
+        let schema = "CREATE TABLE t (id INTEGER PRIMARY KEY, n INTEGER); INSERT INTO t VALUES (1, 0)";
+        database
+            .execute_batch(&format!("PRAGMA journal_mode = {journal}; PRAGMA synchronous = OFF; {schema}"))
+            .unwrap();
+        let server = Server::start(&folder, &["db.sqlite"]);
+        for turn in 0..20 {
+            database.execute("UPDATE t SET n = ?", [turn / 2]).unwrap();
+            for _ in 0..2 {
+                assert_eq!(server.query("SELECT ?n { <t/id=1> <t#n> ?n }", "").body, format!("?n\n{}\n", turn / 2));
+            }
+        }
+    }
+}
+
+/// A program that finds no other lock on a WAL database deletes the log when it leaves.
+#[test]
+fn opening_the_file_again_drops_no_lock() {
+    let folder = Folder::new();
+    folder.sqlite("PRAGMA journal_mode = WAL; CREATE TABLE t (id INTEGER PRIMARY KEY, n INTEGER)");
+    let server = Server::start(&folder, &["db.sqlite", "--allow-updates"]);
+    for turn in 1..4 {
+        folder.sqlite(&format!("INSERT INTO t VALUES ({turn}, 0)"));
+        assert!(folder.path("db.sqlite-wal").exists());
+        assert_eq!(server.update(&format!("INSERT DATA {{ <t/id={turn}0> <t#n> 1 }}"), "").status, 200);
+        assert_eq!(server.query("SELECT ?s { ?s <t#n> ?n }", "").body.lines().count(), 1 + 2 * turn);
+    }
 }
 
 #[test]

@@ -1,6 +1,5 @@
 //! Opens read-only connections that all see the same snapshot.
 
-use std::io::Read;
 use std::path::Path;
 use std::time::Duration;
 
@@ -10,15 +9,22 @@ use super::{cause_of, script};
 use crate::error::{Error, Result};
 use crate::text;
 
-const HEADER: &[u8] = b"SQLite format 3\0";
 /// A smaller file is read faster than further connections open.
 const BYTES_PER_READER: u64 = 256 << 10;
 const SNAPSHOT_ATTEMPTS: usize = 20;
-const LOCK_WAIT: Duration = Duration::from_secs(10);
+pub const LOCK_WAIT: Duration = Duration::from_secs(10);
 
+/// SQLite reads the header, because closing the file ourselves would drop every lock that the process has on it
+/// (<https://sqlite.org/howtocorrupt.html#posix_close_bug>).
 pub fn has_header(path: &Path) -> bool {
-    let mut start = [0; HEADER.len()];
-    std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == HEADER
+    let is_database = |connection: Connection| {
+        let asked =
+            connection.busy_timeout(Duration::ZERO).and_then(|()| connection.execute_batch("PRAGMA user_version"));
+        asked.err().and_then(|cause| cause.sqlite_error_code()) != Some(ErrorCode::NotADatabase)
+    };
+    // SQLite takes a file of one byte for an empty database.
+    path.metadata().is_ok_and(|file| file.is_file() && file.len() > 1)
+        && std::path::absolute(path).is_ok_and(|path| connect(&path).is_ok_and(is_database))
 }
 
 pub fn open(path: &Path, threads: usize) -> Result<Vec<Connection>> {
@@ -27,16 +33,12 @@ pub fn open(path: &Path, threads: usize) -> Result<Vec<Connection>> {
     if size.is_dir() {
         return Err(fail(&"it is a directory; name a SQLite file or a .sql script"));
     }
-    let mut start = Vec::new();
-    if size.is_file() {
-        std::fs::File::open(path)
-            .and_then(|file| file.take(16).read_to_end(&mut start))
-            .map_err(|cause| fail(&cause))?;
-    }
-    if start != HEADER && (text::extension(path) == "sql" || !size.is_file()) {
+    let is_database = has_header(path);
+    if !is_database && (text::extension(path) == "sql" || !size.is_file()) {
         return Ok(vec![script::run(path)?]);
     }
-    if start != HEADER && !start.is_empty() {
+    if !is_database && size.len() > 0 {
+        std::fs::File::open(path).map_err(|cause| fail(&cause))?;
         return Err(fail(
             &"it is not a SQLite database, or it is encrypted; a script must have a name that ends in .sql",
         ));
