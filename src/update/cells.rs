@@ -35,13 +35,10 @@ impl Value {
             _ => canonical::any(wanted, text, &mut plain).is_some(),
         };
         if !fits || !is_read {
-            let message = format!(
-                "{}.{} holds xsd:{}; give a valid value of that type",
-                table.name,
-                column.name,
-                wanted.local_name()
-            );
-            return Err(("type", message));
+            let name = wanted.local_name();
+            let cure =
+                if is_read { format!("write {plain:?}^^xsd:{name}") } else { "give a valid value of that type".into() };
+            return Err(("type", format!("{}.{} holds xsd:{name}; {cure}", table.name, column.name)));
         }
         Ok(Self::Given(plain, column.datatype.is_none().then_some(wanted)))
     }
@@ -114,16 +111,20 @@ pub fn parameter(text: &str, datatype: Option<Datatype>, dialect: Dialect) -> Pa
     typed.unwrap_or_else(|| Parameter::Text(text.to_owned()))
 }
 
-/// An equality for the WHERE of a statement. `value` is a literal or a placeholder.
-pub fn equality(table: &Table, slot: Slot, alias: &str, value: &str, dialect: Dialect) -> String {
+/// An equality for the WHERE of a statement. `value` is a literal or a placeholder for `cell`.
+pub fn equality(table: &Table, (&slot, cell): (&Slot, &Value), alias: &str, value: &str, dialect: Dialect) -> String {
     let Some(column) = table.columns.get(slot) else {
         let row_id = table.row_id.as_deref().unwrap_or("NULL").replace("{}.", alias);
         return format!("{row_id} = {value}");
     };
     let name = format!("{alias}{}", dialect.quote(&column.name));
-    match (dialect, column.datatype) {
-        // One instant has several spellings.
-        (Dialect::Sqlite, Some(Datatype::DateTime)) => format!("julianday({name}) = julianday({value})"),
+    match (dialect, column.datatype, cell) {
+        // One instant has several spellings, and julianday knows only milliseconds.
+        (Dialect::Sqlite, Some(Datatype::DateTime), Value::Given(text, _)) => {
+            let fraction = text.split_once('.').map_or("0", |parts| parts.1);
+            let digits: String = fraction.chars().take_while(char::is_ascii_digit).collect();
+            format!("julianday({name}) = julianday({value}) AND CAST('0' || substr({name}, 20) AS REAL) = 0.{digits}")
+        }
         _ => format!("{name} = {value}"),
     }
 }

@@ -169,6 +169,10 @@ impl<'g> Site<'g> {
             let read = |(slot, text): (Slot, String)| {
                 let (alias, table, _) = select.locate(slot);
                 let column = slot - select.first_slot(alias);
+                if column == table.columns.len() && table.row_id.is_none() && !stand_ins.contains_key(&text) {
+                    let message = format!("no statement can pick one row of {}; give it a primary key", table.name);
+                    return Err(("read-only", message));
+                }
                 let value =
                     stand_ins.get(&text).cloned().map_or_else(|| Value::read(table, column, &text, datatype), Ok)?;
                 // An IRI with `id=007` is not that of the row 7.

@@ -22,7 +22,7 @@ impl Sites<'_> {
                 && column.is_some_and(|column| value.misfit(table, column, dialect).is_some());
             let literal =
                 parameter(text, datatype.or(column.and_then(|column| column.datatype)), dialect).literal(dialect);
-            (!cannot_ask).then(|| equality(table, slot, "t0.", &literal, dialect))
+            (!cannot_ask).then(|| equality(table, (&slot, value), "t0.", &literal, dialect))
         };
         let Some(conditions) = key.iter().map(condition).collect() else { return Ok(()) };
         let select = Select { conditions, is_selective: true, ..select.clone() };

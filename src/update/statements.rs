@@ -270,7 +270,7 @@ impl Statement<'_> {
             }
         };
         let conditions =
-            key.iter().map(|(&slot, value)| Ok(equality(table, slot, "", &self.value(slot, Some(value))?, dialect)));
+            key.iter().map(|cell| Ok(equality(table, cell, "", &self.value(*cell.0, Some(cell.1))?, dialect)));
         Ok(format!("{head} WHERE {}", conditions.collect::<Result<Vec<_>>>()?.join(" AND ")))
     }
 }

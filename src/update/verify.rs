@@ -110,17 +110,20 @@ impl Plan<'_> {
             let terms: [Term; 3] =
                 [triple.subject.clone().into(), triple.predicate.clone().into(), triple.object.clone()];
             let atom = Atom { predicate: Predicate::Triple, arguments: terms.map(Argument::Constant).into() };
+            let uninverted =
+                self.sites.place(triple, &HashMap::default()).err().filter(|misfit| misfit.0 == "read-only");
             let is_elsewhere = self.sites.read_only_source(triple).is_some()
                 || graph
                     .keys_matching(&atom)
                     .iter()
                     .any(|key| graph.from_files.contains_key(key) || graph.ontology.1.contains_key(key))
-                || self.sites.place(triple, &HashMap::default()).is_err_and(|misfit| misfit.0 == "read-only");
+                || uninverted.is_some();
             let mut heads = graph.program.rules.iter().map(|rule| &rule.head).chain(&graph.program.facts);
             let may_follow = !were_stored.contains(triple) && heads.any(|head| head.may_match(&atom));
             if is_elsewhere && graph.explain_under(&Default::default(), triple, self.limits)?.follows() {
                 let source = self.sites.read_only_source(triple).unwrap_or("a file, or a part of the mapping");
-                found.push((triple.clone(), ("read-only", format!("it comes from {source}, which cannot be written"))));
+                let elsewhere = || ("read-only", format!("it comes from {source}, which cannot be written"));
+                found.push((triple.clone(), uninverted.unwrap_or_else(elsewhere)));
             } else if may_follow && graph.explain_under(&graph.program, triple, self.limits)?.follows() {
                 found.push((
                     triple.clone(),

@@ -116,6 +116,33 @@ fn handles_keys_cycles_and_faults(product: Product) {
         .says(&["1 statement"]);
 }
 
+fn changes_only_the_rows_that_it_names(product: Product) {
+    let time = if product == Product::Postgres { "timestamp" } else { "DATETIME(6)" };
+    let database = Database::new(
+        product,
+        &format!(
+            "CREATE TABLE event (at {time} NOT NULL PRIMARY KEY); CREATE TABLE loose (a INTEGER, b INTEGER);
+             INSERT INTO event VALUES ('2020-01-01 00:00:00.000001'), ('2020-01-01 00:00:00.000002');
+             INSERT INTO loose VALUES (1, 1), (1, 1), (2, 2);"
+        ),
+    );
+    database.run("update", &["DELETE WHERE { <event/at=2020-01-01T00%3A00%3A00.000001> ?p ?o }"]).ok();
+    assert_eq!(database.execute("SELECT at FROM event;"), "2020-01-01 00:00:00.000002\n");
+    for keyless in [
+        "DELETE { ?r <loose#b> 2 } INSERT { ?r <loose#b> 3 } WHERE { ?r <loose#b> 2 }",
+        "DELETE WHERE { ?r <loose#a> 1 ; ?p ?o }",
+    ] {
+        if product == Product::MariaDb {
+            refused(&database, keyless, &[], &["read-only"]);
+        } else {
+            database.run("update", &[keyless]).ok();
+        }
+    }
+    database.run("update", &["INSERT DATA { [] <loose#a> 4 ; <loose#b> 4 }"]).ok();
+    let expected = if product == Product::MariaDb { "1|1\n1|1\n2|2\n4|4\n" } else { "2|3\n4|4\n" };
+    assert_eq!(database.execute("SELECT a, b FROM loose ORDER BY a;"), expected);
+}
+
 fn loses_no_increment(product: Product) {
     let database = shop(product);
     let increment =
@@ -143,8 +170,13 @@ fn survives_a_kill(product: Product) {
     }
 }
 
-const CHECKS: [fn(Product); 4] =
-    [writes_the_publications, handles_keys_cycles_and_faults, loses_no_increment, survives_a_kill];
+const CHECKS: [fn(Product); 5] = [
+    writes_the_publications,
+    handles_keys_cycles_and_faults,
+    changes_only_the_rows_that_it_names,
+    loses_no_increment,
+    survives_a_kill,
+];
 
 #[test]
 #[ignore = "needs the sqlite3 shell"]
