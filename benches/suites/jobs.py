@@ -35,7 +35,7 @@ def r2rml(bench: Bench) -> None:
 
 def owl_graph(scale: float) -> Path:
     """A tree of 40 classes, an inverse property and a transitive one, with a million triples at scale 1."""
-    path, dice, count = CACHE / f"owl-{scale:g}.nt", random.Random(1), int(333_333 * scale)
+    path, dice, count = CACHE / f"owl-{scale:g}.ttl", random.Random(1), int(333_333 * scale)
     with path.open("w") as out:
         out.writelines(f"<urn:c{n}> <{RDFS}subClassOf> <urn:c{(n - 1) // 3}> .\n" for n in range(1, 40))
         out.write(f"<urn:likes> <{OWL}inverseOf> <urn:likedBy> .\n<urn:in> <{RDF}type> <{OWL}TransitiveProperty> .\n")

@@ -42,7 +42,8 @@ impl From<io::Error> for Failure {
 
 /// Like `eprintln!`, but does not panic when standard error is closed.
 pub fn say(message: impl std::fmt::Display) {
-    let _ = writeln!(io::stderr(), "{message}");
+    // One write, so that the lines of processes that share a terminal do not mix.
+    let _ = io::stderr().write_all(format!("{message}\n").as_bytes());
 }
 
 pub fn main() -> ExitCode {

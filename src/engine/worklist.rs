@@ -35,7 +35,7 @@ impl Component<'_> {
         if !self.is_linear() || self.recursive.iter().any(|rule| rule.head.arguments.len() < 2) {
             return None;
         }
-        let (first_rule, _, first_head) = links[0];
+        let &(first_rule, _, first_head) = links.first()?;
         (0..first_rule.head.arguments.len()).find_map(|first_column| {
             let mut columns = vec![None; self.members.len()];
             columns[first_head] = Some(first_column);

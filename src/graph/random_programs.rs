@@ -53,6 +53,8 @@ fn the_engine_equals_a_naive_evaluator() {
                     ..Tuning::default()
                 };
             }
+            let plan = graph.plan().unwrap();
+            assert!(plan.lines().all(|line| line.starts_with("stratum ") || line.starts_with("  ")), "{plan}");
             for ((name, ..), facts) in case.relations.iter().zip(&expected).filter(|(relation, _)| relation.2 > 0) {
                 let expected: BTreeSet<Vec<String>> =
                     facts.iter().map(|fact| fact.iter().map(|value| value.spelled()).collect()).collect();

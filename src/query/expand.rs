@@ -198,6 +198,7 @@ impl<'p> Unfolder<'p> {
                 Condition::Not(_) => {}
             }
         }
+        equations.retain(|(target, value)| is_variable(target) || target != value);
         pending.extend(equations.into_iter().map(|(target, value)| (target, value.clone(), vec![value])));
         while let Some(ready) = pending.iter().position(|(.., needs): &(_, _, Vec<String>)| {
             needs.iter().all(|name| !is_variable(name) || bound.contains(name))

@@ -15,6 +15,9 @@ use super::{Failure, Server, Shared};
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; \
     base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
+/// No browser runs anything in these, and the policy would be longer than many an answer.
+const INERT: [&str; 3] = ["application/sparql-results+json", "text/csv", "text/tab-separated-values"];
+
 fn text(request: &Request, name: HeaderName) -> Option<&str> {
     request.headers().get(name).map(|value| value.to_str().unwrap_or_default())
 }
@@ -62,14 +65,13 @@ pub async fn guard(State(shared): State<Arc<Shared>>, request: Request, next: Ne
         Err(failure) => failure.into_response(),
     };
     let challenge = (response.status() == StatusCode::UNAUTHORIZED).then_some((header::WWW_AUTHENTICATE, "Bearer"));
-    let always = [
-        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-        (header::CONTENT_SECURITY_POLICY, POLICY),
-        (header::CACHE_CONTROL, "no-store"),
-    ];
-    response
-        .headers_mut()
-        .extend(always.into_iter().chain(challenge).map(|(name, value)| (name, HeaderValue::from_static(value))));
+    let is_inert = |kind: &HeaderValue| INERT.iter().any(|inert| kind.as_bytes().starts_with(inert.as_bytes()));
+    let policy = (!response.headers().get(header::CONTENT_TYPE).is_some_and(is_inert))
+        .then_some((header::CONTENT_SECURITY_POLICY, POLICY));
+    let always = [(header::X_CONTENT_TYPE_OPTIONS, "nosniff"), (header::CACHE_CONTROL, "no-store")];
+    response.headers_mut().extend(
+        always.into_iter().chain(policy).chain(challenge).map(|(name, value)| (name, HeaderValue::from_static(value))),
+    );
     if let Some(log) = &shared.settings.log {
         log(&super::log::line(&method, uri.path(), response.status(), started.elapsed()));
     }

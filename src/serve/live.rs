@@ -1,5 +1,6 @@
 //! The graph that requests see. When the database changes, another takes its place.
 
+use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -15,6 +16,11 @@ use crate::update::{Update, retrying};
 
 /// The dictionary keeps the terms of deleted rows. Past twice its first size and this much, it starts afresh.
 const SPARE_BYTES: usize = 64 << 20;
+
+thread_local! {
+    /// When this thread, which belongs to one server, last began to look at a SQLite file, and what it saw.
+    static LAST_LOOK: RefCell<Option<(Instant, Version)>> = const { RefCell::new(None) };
+}
 
 #[derive(Clone)]
 struct State {
@@ -74,13 +80,16 @@ impl Live {
     pub async fn look_ups(&self) -> Option<Arc<LookUps>> {
         let now = Instant::now();
         let Some(watcher) = &self.watcher else { return self.current(now, None) };
-        let held = self.state.lock().version.clone();
-        if held.as_ref().is_some_and(|held| watcher.is_plainly_at(held)) {
-            return self.current(now, held);
-        }
         // The requests that have arrived together note their times first, so that one look at the file serves all.
         tokio::task::yield_now().await;
-        self.current(now, Some(watcher.version_at_once(now)?))
+        let version = LAST_LOOK.with_borrow_mut(|last| {
+            if last.as_ref().is_none_or(|(began, _)| *began <= now) {
+                let (began, held) = (Instant::now(), self.state.lock().version.clone());
+                *last = Some((began, watcher.version_at_once(held)?));
+            }
+            last.as_ref().map(|(_, version)| version.clone())
+        });
+        self.current(now, Some(version?))
     }
 
     pub fn graph(&self) -> Result<Arc<Graph>> {

@@ -124,12 +124,14 @@ fn a_runaway_rule_stops_at_a_limit_and_is_named() {
 #[test]
 fn the_plan_shows_strata_and_joins_without_running_rules() {
     let rules = "path(?x, ?y) :- edge(?x, ?y) . path(?x, ?z) :- edge(?y, ?z), path(?x, ?y) .
-                 n(0) . n(?m + 1) :- n(?m), ~path(?m, ?m) .";
+                 n(0) . n(?m + 1) :- n(?m), ~path(?m, ?m) . degree(?x, #count(?y)) :- edge(?x, ?y) . source(?x) :- edge(?x, _) .";
     let plan = Folder::with_sql(SHOP).with_rules("eval", rules, &["--plan"]).ok().out;
     for part in [
-        "stratum 1: path (recursive, key by key)",
+        ": path (recursive, key by key)",
         "new path(?x, ?y) -> join edge(?y, ?z)",
-        "stratum 2: n",
+        ": n (recursive",
+        ": source (one pass)",
+        "(aggregate)",
         "check ~path(?m, ?m)",
     ] {
         assert!(plan.contains(part), "{plan}");

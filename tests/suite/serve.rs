@@ -117,6 +117,9 @@ fn it_is_safe_by_default() {
     for header in ["Host: other.example\r\n", "Origin: http://other.example\r\n", "Origin: null\r\n"] {
         assert_eq!(server.send("GET /sparql?query=ASK%7B%7D", header, b"").status, 403);
     }
+    for request in ["GET /", "GET /sparql?query=ASK%7B%7D"] {
+        assert!(server.send(request, "Accept: application/xml\r\n", b"").head.contains("content-security-policy"));
+    }
     assert_eq!(server.update(&" ".repeat(200), "").status, 413);
     assert!(server.query(ENDLESS, "").body.contains("time limit"));
     assert_eq!(server.query(&format!("ASK {}", "{".repeat(500)), "").status, 400);

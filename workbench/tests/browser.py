@@ -87,6 +87,9 @@ def map_to_foaf(page, folder):
     page.keyboard.press("Tab")
     expect(page.locator("#preview")).to_contain_text("Andrew")
     expect(page.locator("#preview")).not_to_contain_text("#Fax")
+    page.get_by_label("Term for Class").focus()
+    page.mouse.move(0, 0)
+    page.evaluate("scrollTo(0, 0)")
     shoot(page, "mapping")
     return shutil.copy(downloaded(page, "Download R2RML"), folder / "mapping.ttl")
 

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use rusqlite::Connection;
@@ -16,14 +16,7 @@ const LONGEST_LOOK: Duration = Duration::from_micros(200);
 
 pub struct Watcher {
     path: PathBuf,
-    asking: Mutex<Asking>,
-}
-
-#[derive(Default)]
-struct Asking {
-    open: Option<(Connection, Arc<Opened>)>,
-    /// What the last look saw, and when it began.
-    last: Option<(Instant, Version)>,
+    open: Mutex<Option<(Connection, Arc<Opened>)>>,
 }
 
 /// A new file may be moved into the place of the one that is open.
@@ -99,12 +92,12 @@ impl Watcher {
     /// `None` unless it is a SQLite file.
     pub fn new(path: &Path) -> Option<Self> {
         let path = std::path::absolute(path).ok().filter(|path| connect::has_header(path))?;
-        Some(Self { path, asking: Mutex::default() })
+        Some(Self { path, open: Mutex::default() })
     }
 
     pub fn version(&self) -> Result<Version> {
         let fail = |cause: String| Error::database(format!("{}: {cause}", self.path.display()));
-        let open = &mut self.asking.lock().open;
+        let mut open = self.open.lock();
         let (connection, opened) = match open.take().filter(|open| open.1.is_at(&self.path)) {
             Some(same) => open.insert(same),
             None => {
@@ -117,19 +110,14 @@ impl Watcher {
         opened.version(connection, connect::LOCK_WAIT).map_err(|cause| fail(cause_of(&cause)))
     }
 
-    /// Whether the header alone shows that nobody has committed since `version`. That takes no lock.
-    pub fn is_plainly_at(&self, version: &Version) -> bool {
-        version.counters.is_some() && version.opened.counters() == version.counters && version.opened.is_at(&self.path)
-    }
-
-    /// A version that is no older than `since`, unless getting one means waiting for a writer or opening the file.
-    pub fn version_at_once(&self, since: Instant) -> Option<Version> {
-        let Asking { open, last } = &mut *self.asking.try_lock_for(LONGEST_LOOK)?;
-        if last.as_ref().is_none_or(|(began, _)| *began <= since) {
-            let began = Instant::now();
-            let (connection, opened) = open.as_ref().filter(|open| open.1.is_at(&self.path))?;
-            *last = Some((began, opened.version(connection, Duration::ZERO).ok()?));
+    /// The version, unless getting it means waiting for a writer or opening the file. Where the header shows that it is
+    /// still the `known` one, that takes no lock.
+    pub fn version_at_once(&self, known: Option<Version>) -> Option<Version> {
+        let known = known.filter(|known| known.opened.is_at(&self.path))?;
+        if known.counters.is_some() && known.counters == known.opened.counters() {
+            return Some(known);
         }
-        last.as_ref().map(|(_, version)| version.clone())
+        let open = self.open.try_lock_for(LONGEST_LOOK)?;
+        open.as_ref().and_then(|(connection, opened)| opened.version(connection, Duration::ZERO).ok())
     }
 }
