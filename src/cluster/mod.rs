@@ -109,6 +109,10 @@ impl Graph {
     pub fn materialize_part(&self, cluster: &Cluster, output: Output<'_>) -> Result<String> {
         if self.endpoint.is_some() {
             return Err(Error::input("an endpoint cannot be materialised; ask it with query and CONSTRUCT"));
+        } else if self.program.trusts_built_in_sets {
+            return Err(Error::input(
+                "beside rdfs or owl-rl, a cluster cannot negate or aggregate triples; use tables there",
+            ));
         }
         self.report.warn_times("--max-memory does not apply to a cluster", self.limits.memory.is_some().into());
         let writer = Writer::begin(output, &self.prefixes(), &self.report)?;

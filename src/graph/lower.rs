@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::late_facts::{Assumption, assumptions};
 use super::specialise::TRIPLES;
 use super::{Key, Store};
 use crate::engine::{Aggregation, Atom, Fold, Literal, Origin, Relation, RelationId, Rule};
@@ -21,6 +22,7 @@ pub struct Stratum {
     pub gathering: Vec<Rule>,
     pub aggregations: Vec<Aggregation>,
     pub rules: Vec<Rule>,
+    pub assumptions: Vec<Assumption>,
 }
 
 impl Store<'_> {
@@ -39,6 +41,13 @@ impl Store<'_> {
                 stratum.aggregations.push(aggregation);
             }
             stratum.rules.extend(self.split_computed_vocabulary(rule));
+            if program.trusts_built_in_sets {
+                stratum.assumptions.extend(assumptions(written, program));
+            }
+        }
+        for later in (1..strata.len()).filter(|_| program.trusts_built_in_sets) {
+            let earlier = strata[later - 1].rules.clone();
+            strata[later].rules.extend(earlier);
         }
         strata
     }

@@ -5,6 +5,7 @@ mod clash;
 mod demand;
 mod extract;
 mod fetch;
+mod late_facts;
 mod levels;
 mod load;
 mod lower;

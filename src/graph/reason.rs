@@ -58,7 +58,7 @@ impl Graph {
         let strata = store.lower(program);
         store.load_with_facts(program)?;
         let mut described = Vec::new();
-        for Stratum { negated, gathering, aggregations, rules } in &strata {
+        for Stratum { negated, gathering, aggregations, rules, .. } in &strata {
             for (rules, aggregations) in [(negated, &[][..]), (gathering, aggregations), (rules, &[])] {
                 let mut instances = Instances::new(&mut store, rules);
                 instances.extend(&mut store)?;
@@ -127,7 +127,9 @@ impl Store<'_> {
     }
 
     pub(super) fn run(&mut self, engine: &Engine<'_>, strata: &[Stratum]) -> Result<()> {
-        for Stratum { negated, gathering, aggregations, rules } in strata {
+        let mut assumed = Vec::new();
+        for Stratum { negated, gathering, aggregations, rules, assumptions } in strata {
+            assumed.extend(assumptions.iter().map(|assumption| (assumption, self.derived_for(assumption))));
             self.saturate(engine, negated)?;
             self.saturate(engine, gathering)?;
             aggregations.iter().try_for_each(|aggregation| engine.aggregate(&mut self.relations, aggregation))?;
@@ -136,7 +138,8 @@ impl Store<'_> {
                 self.graph.report.warn_times(super::failed_expression(&origin.place), origin.failures.load(Relaxed));
             }
         }
-        engine.budget.status()
+        engine.budget.status()?;
+        assumed.into_iter().try_for_each(|(assumption, derived_before)| self.confirm(assumption, derived_before))
     }
 
     fn saturate(&mut self, engine: &Engine<'_>, rules: &[Rule]) -> Result<()> {

@@ -117,6 +117,9 @@ pub struct Program {
     /// Atoms of constants.
     pub facts: Vec<Atom>,
     pub prefixes: Vec<(String, String)>,
+    /// RDFS and OWL rules could lead from any triple to any other, which would put every negation in a cycle. If set,
+    /// the strata assume that the ontology does no such thing, and each stratum runs the rules of those before it too.
+    pub trusts_built_in_sets: bool,
 }
 
 /// What names in rules can refer to.
@@ -133,7 +136,11 @@ impl Program {
         let mut diagnostics = Diagnostics::default();
         let document = load::parse(sources, scope.base, &mut diagnostics)?;
         let (mut program, spans) = resolve::resolve(&document, scope, &mut diagnostics);
-        if let Err(cycles) = program.stratify() {
+        let stratified = program.stratify().or_else(|_| {
+            program.trusts_built_in_sets = true;
+            program.stratify()
+        });
+        if let Err(cycles) = stratified {
             for cycle in cycles {
                 let span: Span = spans[cycle.rule].of(cycle.position);
                 diagnostics.error(span, cycle.message).help(cycle.help);
@@ -193,6 +200,11 @@ impl Condition {
 }
 
 impl Rule {
+    /// Whether all matches of the condition must be known before the rule runs.
+    pub fn needs_complete(&self, condition: &Condition) -> bool {
+        matches!(condition, Condition::Not(_)) || !self.aggregates.is_empty() || self.runs_once
+    }
+
     pub fn positive_atoms(&self) -> impl Iterator<Item = &Atom> {
         self.body.iter().filter_map(|condition| if let Condition::Atom(atom) = condition { Some(atom) } else { None })
     }

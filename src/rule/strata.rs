@@ -64,7 +64,7 @@ impl<'p> Dependencies<'p> {
         }
         for (index, rule) in program.rules.iter().enumerate() {
             for (position, condition) in rule.body.iter().enumerate() {
-                let is_strict = matches!(condition, Condition::Not(_)) || !rule.aggregates.is_empty() || rule.runs_once;
+                let is_strict = rule.needs_complete(condition);
                 let targets = condition.atom().map_or(Vec::new(), |atom| graph.matching(atom));
                 graph.edges[graph.node_of_rule[index]].extend(targets.into_iter().map(|to| Edge {
                     to,
@@ -155,7 +155,9 @@ impl Program {
 
     /// Sets the stratum of each rule.
     pub fn stratify(&mut self) -> Result<(), Vec<Cycle>> {
-        let graph = Dependencies::new(self);
+        let mut graph = Dependencies::new(self);
+        let is_trusted = |rule: &Rule| self.trusts_built_in_sets && rule.written.built_in;
+        graph.edges.iter_mut().for_each(|edges| edges.retain(|edge| !is_trusted(&self.rules[edge.rule])));
         let edges =
             graph.edges.iter().enumerate().flat_map(|(from, edges)| edges.iter().map(move |edge| (from, edge.to)));
         let (mut strata, mut cycles) = (vec![None; graph.heads.len()], Vec::<Cycle>::new());
@@ -174,7 +176,8 @@ impl Program {
             }
             component.into_iter().for_each(|node| strata[node] = Some(stratum));
         }
-        let strata: Vec<usize> = graph.node_of_rule.iter().map(|&node| strata[node].unwrap_or(0)).collect();
+        let stratum = |(rule, &node): (&Rule, &usize)| strata[node].filter(|_| !is_trusted(rule)).unwrap_or(0);
+        let strata: Vec<usize> = self.rules.iter().zip(&graph.node_of_rule).map(stratum).collect();
         self.rules.iter_mut().zip(strata).for_each(|(rule, stratum)| rule.stratum = stratum);
         if cycles.is_empty() { Ok(()) } else { Err(cycles) }
     }

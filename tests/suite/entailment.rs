@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use oxrdf::{Term, Triple};
 
 use crate::support::manifest::{expect_failures, read_triples};
-use crate::support::{Folder, data, example};
+use crate::support::{Folder, data, example, shortened};
 
 #[test]
 fn an_ontology_applies_to_the_rows_and_an_inconsistency_shows_its_triples() {
@@ -113,4 +113,42 @@ fn owl_rl_cases() {
     );
     // Of the 156 cases about datatypes, these need lexical checks or value spaces that ontorel does not have.
     assert_eq!(about_datatypes.len(), 31, "{about_datatypes:?}");
+}
+
+const THINGS: &str = "CREATE TABLE t (id INTEGER PRIMARY KEY, up INTEGER REFERENCES t, price DECIMAL(5, 2));
+    INSERT INTO t VALUES (1, NULL, 2), (2, 1, 3), (3, 1, 3), (4, NULL, 3);";
+const PREFIXES: &str =
+    "@prefix owl: <http://www.w3.org/2002/07/owl#> . @prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> .";
+
+#[test]
+fn a_restriction_compares_numbers_by_value() {
+    let folder = Folder::new();
+    let axioms = "<A> owl:onProperty <t#price> ; owl:hasValue 2.0 . <B> owl:onProperty <t#price> ; owl:hasValue 2 .
+        <C> owl:onProperty <t#price> ; owl:hasValue 2e0 .";
+    folder.write("t.sql", THINGS).write("o.ttl", format!("{PREFIXES} {axioms}"));
+    let question = "SELECT ?x ?c { VALUES ?c { <A> <B> <C> } ?x a ?c } ORDER BY ?c";
+    let run = folder.run(&["query", "t.sql", question, "--rules", "owl-rl", "--with", "o.ttl", "--with-ontology"]).ok();
+    assert_eq!(shortened(&run.out), "?x\t?c\n<t/id=1>\t<A>\n<t/id=1>\t<B>\n");
+}
+
+#[test]
+fn rules_negate_and_count_what_an_ontology_gives_unless_it_closes_a_cycle() {
+    let folder = Folder::new();
+    let rules = "<Root>(?x) :- <t>(?x), ~<under>(?x, _) . <size>(?b, #count(?a)) :- <under>(?a, ?b) .
+        <Chief>(?x) :- <Top>(?x), <under>(_, ?x) .";
+    let axioms = format!("{PREFIXES} <t#ref-up> rdfs:subPropertyOf <under> . <Root> rdfs:subClassOf <Top> .");
+    folder.write("t.sql", THINGS).write("r.dl", rules).write("o.ttl", &axioms);
+    folder.write("cycle.ttl", format!("{axioms} <size> rdfs:subPropertyOf <under> ."));
+    for set in ["rdfs-core", "rdfs", "owl-rl"] {
+        let run = |arguments: &[&str], ontology| {
+            folder.run(&[arguments, &["--rules", set, "--rules", "r.dl", "--with", ontology]].concat())
+        };
+        let question = "SELECT ?x ?n { ?x a <Top> OPTIONAL { ?x a <Chief> ; <size> ?n } } ORDER BY ?x";
+        for reasoning in ["backward", "forward"] {
+            let out = run(&["query", "t.sql", question, "--reasoning", reasoning], "o.ttl").ok().out;
+            assert_eq!(shortened(&out), "?x\t?n\n<t/id=1>\t2\n<t/id=4>\t\n");
+        }
+        assert!(run(&["explain", "t.sql", "<t/id=1> a <Chief>"], "o.ttl").ok().out.contains("r.dl:1"));
+        run(&["materialize", "t.sql"], "cycle.ttl").fails(&["r.dl:1", "through the ontology"]);
+    }
 }
