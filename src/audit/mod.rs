@@ -217,7 +217,9 @@ impl Graph {
         is_on: &dyn Fn(&str) -> bool,
     ) -> Result<Vec<Vec<String>>> {
         let Some(relation) = program.relations.iter().position(|relation| relation.name == name) else {
-            let is_unused = !program.rules.is_empty() || !program.facts.is_empty();
+            // Rules that only infer triples may have come with the mapping.
+            let mut heads = program.rules.iter().map(|rule| &rule.head).chain(&program.facts);
+            let is_unused = heads.any(|head| !self.is_custom || head.predicate != Predicate::Triple);
             self.report
                 .warn_times("the rules derive no finding(check, severity, table, column, message)", is_unused.into());
             return Ok(Vec::new());

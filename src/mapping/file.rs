@@ -40,13 +40,13 @@ impl Mapping {
             let mapping = parse(&description, target).map_err(|problems| refusal(path, &problems))?;
             (Self { prefixes: description.prefixes, ..mapping }, false)
         };
-        mapping.drop_hidden();
+        mapping.drop_hidden(target.report);
         mapping.mark_repeats();
         Ok((mapping, has_rules))
     }
 
     /// `--exclude` holds for a mapping file too.
-    fn drop_hidden(&mut self) {
+    fn drop_hidden(&mut self, report: &Report) {
         for map in &mut self.maps {
             let is_hidden = |&slot: &usize| map.select.locate(slot).2.is_some_and(|column| column.hidden);
             let is_key = |&slot: &usize| {
@@ -58,6 +58,12 @@ impl Mapping {
             let leaks = |term: usize| {
                 map.slots([term]).iter().any(|slot| is_hidden(slot) && !(is_key(slot) && map.terms[term].gives_nodes()))
             };
+            if map.triples.iter().any(|triple| leaks(triple.terms[0])) {
+                let table = &map.select.table.name;
+                report.warn(format!(
+                    "the subjects of {table} are made of an excluded column, so their triples are left out"
+                ));
+            }
             map.triples = map.triples.iter().filter(|triple| !triple.all_terms().any(leaks)).cloned().collect();
         }
         self.maps.retain(|map| !map.triples.is_empty());

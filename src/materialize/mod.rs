@@ -29,6 +29,8 @@ impl Graph {
 
     /// Writes the graph's mapping as R2RML. Read back, that gives the same triples.
     pub fn r2rml(&self, output: Output<'_>) -> Result<()> {
+        let has_rules = !self.program.rules.is_empty() || !self.program.facts.is_empty();
+        self.report.warn_times("R2RML cannot hold rules; give their file to --rules beside it", has_rules.into());
         let namespace = format!("{}mapping/", self.vocabulary.base);
         let triples = self.threads.install(|| self.mapping.to_r2rml(&*self.source, &namespace))?;
         self.write_document(output, &triples, &[("rr", crate::mapping::RR), ("map", &namespace)])

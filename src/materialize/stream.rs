@@ -1,6 +1,7 @@
 //! Rows go straight to bytes, with no ids. Triples are remembered only where keys cannot prove them distinct.
 
 use foldhash::HashSet;
+use oxrdf::vocab::rdf;
 use oxrdf::{NamedNodeRef, TermRef};
 use parking_lot::Mutex;
 
@@ -60,7 +61,7 @@ fn write_part(
     let varying: Vec<usize> =
         (0..map.terms.len()).filter(|&term| map.constant(term).is_none() && is_used(term)).collect();
     let mut renderer = Renderer::new(&map.terms);
-    let (mut spelled, mut previous) = (Vec::new(), None);
+    let (mut spelled, mut previous, mut merged) = (Vec::new(), None, 0);
     scans.read(task, |row| {
         varying
             .iter()
@@ -92,6 +93,7 @@ fn write_part(
                     seen.is_new(hash)
                 };
                 if !is_new {
+                    merged += u64::from(triple.repeats == Repeats::Never && predicate == rdf::TYPE);
                     continue;
                 }
             }
@@ -99,6 +101,12 @@ fn write_part(
         }
         Ok(())
     })?;
+    if merged > 0 {
+        let table = &map.select.table.name;
+        renderer
+            .warnings
+            .add(&format!("{table}: rows with different keys get the same IRI, so they are merged"), merged);
+    }
     scans.scans[scans.scan_of(task)].warn(renderer.warnings);
     Ok(())
 }

@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::schema::facts::{Fact, fact};
 use crate::schema::{Reference, Table};
 use crate::source::Dialect;
+use crate::term::Datatype;
 
 impl Measure<'_> {
     pub(super) fn column(&self, alias: &str, table: &Table, column: usize) -> String {
@@ -25,7 +26,12 @@ impl Measure<'_> {
             return Ok(Rows { count, samples: Vec::new() });
         }
         let fields = shown.iter().map(|&column| self.column("t0", table, column)).collect::<Vec<_>>().join(", ");
-        let records = self.source.query(&format!("SELECT {fields} FROM {from} ORDER BY {fields} LIMIT {SAMPLES}"))?;
+        let legible = |&column: &usize| match (self.source.dialect(), table.columns[column].datatype) {
+            (Dialect::MySql, Some(Datatype::HexBinary)) => format!("HEX({})", self.column("t0", table, column)),
+            _ => self.column("t0", table, column),
+        };
+        let values = shown.iter().map(legible).collect::<Vec<_>>().join(", ");
+        let records = self.source.query(&format!("SELECT {values} FROM {from} ORDER BY {fields} LIMIT {SAMPLES}"))?;
         Ok(Rows {
             count,
             samples: records

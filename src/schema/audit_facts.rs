@@ -5,7 +5,7 @@
 use super::facts::{Fact, fact};
 use super::{ForeignKey, Kind, Schema, Table};
 
-pub const INTERNAL: [(&str, usize); 16] = [
+pub const INTERNAL: [(&str, usize); 17] = [
     ("BaseType", 3),
     ("MaxLength", 3),
     ("HiddenColumn", 2),
@@ -15,6 +15,7 @@ pub const INTERNAL: [(&str, usize); 16] = [
     ("DeclaredKey", 5),
     ("Dangling", 3),
     ("Deferrable", 2),
+    ("Actions", 3),
     ("Unvalidated", 3),
     ("IndexList", 4),
     ("PlainIndex", 2),
@@ -57,6 +58,7 @@ impl Schema {
                 .collect(),
             "Dangling" => keys.filter_map(|key| Some(fact![&*key.name, r, self.why_dangling(key)?])).collect(),
             "Deferrable" => keys.filter(|key| key.deferrable).map(|key| fact![&*key.name, r]).collect(),
+            "Actions" => keys.map(|key| fact![&*key.name, r, &*key.actions]).collect(),
             "Unvalidated" => {
                 let checks =
                     table.checks.iter().filter(|check| !check.validated).map(|check| fact![&*check.name, r, ""]);

@@ -57,6 +57,8 @@ pub struct ForeignKey {
     pub validated: bool,
     /// Can be checked at the end of a transaction.
     pub deferrable: bool,
+    /// What a change of the parent does, in the catalog's own spelling.
+    pub actions: String,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -120,6 +122,8 @@ pub struct Table {
     pub comment: Option<String>,
     /// Row-level security applies to our role.
     pub hides_rows: bool,
+    /// Other tables inherit from it. Their rows are not its own.
+    pub has_heirs: bool,
     /// Its storage engine cannot roll back.
     pub lacks_transactions: bool,
     /// Warnings for whoever selects it.

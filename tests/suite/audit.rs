@@ -320,3 +320,35 @@ fn checks_can_be_tuned_and_a_baseline_excuses_only_what_it_has() {
     let run = audit(&["--baseline", "known.json"]);
     assert!(run.code == Some(1) && run.out.contains("ill-typed-values") && !run.out.contains("orphan-rows"));
 }
+
+#[test]
+#[ignore = "needs the sqlite3 shell, ONTOREL_POSTGRES and ONTOREL_MYSQL"]
+fn fixes_take_no_name_twice_and_drop_no_action() {
+    let long = "é".repeat(30);
+    for product in [Sqlite, Postgres] {
+        let database = Database::new(
+            product,
+            &format!(
+                "CREATE TABLE p (id INT PRIMARY KEY); CREATE TABLE o (a_b INT REFERENCES p, z INT REFERENCES p, y INT);
+                 CREATE TABLE o_a (b INT REFERENCES p); CREATE INDEX ix_o_z ON o (y);
+                 CREATE TABLE {long} (a INT REFERENCES p, b INT REFERENCES p);"
+            ),
+        );
+        let fixes = || {
+            let report = database.run("audit", &["--format", "json"]).ok().out;
+            let report: serde_json::Value = serde_json::from_str(&report).unwrap();
+            let findings = report["findings"].as_array().unwrap().iter();
+            let unindexed = findings.filter(|finding| finding["check"] == "unindexed-foreign-key");
+            unindexed.map(|finding| finding["fix"].as_str().unwrap().to_owned()).collect::<Vec<_>>()
+        };
+        assert_eq!(fixes().len(), 5);
+        database.execute(fixes().concat());
+        assert_eq!(fixes(), [""; 0]);
+    }
+    for product in ALL {
+        let keys = "FOREIGN KEY (a) REFERENCES p (id), FOREIGN KEY (a) REFERENCES p (id) ON DELETE CASCADE";
+        let sql = format!("CREATE TABLE p (id INT PRIMARY KEY); CREATE TABLE t (a INT PRIMARY KEY, {keys});");
+        let report = Database::new(*product, &sql).run("audit", &[]).ok().out;
+        assert!(report.contains("with other options") && !report.contains("DROP"), "{report}");
+    }
+}

@@ -66,3 +66,24 @@ fn connections_follow_the_clients_conventions() {
     run(&format!("{url}?sslmode=verify-ca")).fails(&["certificate"]);
     run(&format!("mariadb://root@/{}?socket={servers}/mariadb.sock", database.name)).ok();
 }
+
+#[test]
+#[ignore = "needs a MariaDB server"]
+fn a_query_gives_the_literals_of_its_table() {
+    let database = Database::new(
+        MariaDb,
+        "CREATE TABLE t (a VARCHAR(5) COLLATE utf8mb4_bin, b JSON, c UUID, d BIT(1), e BIT(12), f TINYINT(1) UNSIGNED,
+            g TINYINT(1), h VARBINARY(2), i ENUM('x') COLLATE utf8mb4_bin, j BLOB);
+         INSERT INTO t VALUES ('x', '{}', '123e4567-e89b-12d3-a456-426655440000', 1, 1, 1, 1, 'x', 'x', 'x');",
+    );
+    let [by_name, by_query] = ["rr:tableName 't'", "rr:sqlQuery 'SELECT * FROM t'"].map(|table| {
+        let pair = |name| {
+            format!("rr:predicateObjectMap [ rr:predicate <urn:{name}> ; rr:objectMap [ rr:column '{name}' ] ] ;")
+        };
+        let pairs: String = ('a'..='j').map(pair).collect();
+        let start = "@prefix rr: <http://www.w3.org/ns/r2rml#> . [] rr:subject <urn:s> ;";
+        database.folder.write("m.ttl", format!("{start} {pairs} rr:logicalTable [ {table} ] ."));
+        database.run("materialize", &["--mapping", "m.ttl"]).ok().triples()
+    });
+    assert_eq!((by_name.len(), by_query), (10, by_name));
+}

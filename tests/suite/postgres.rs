@@ -88,6 +88,15 @@ fn schemas_partitions_inheritance_and_padded_keys() {
     assert_eq!(database.run("eval", &["--show", "TableComment"]).ok().out, "\"sales.code\"\t\"Codes\"\n");
     let run = database.run("materialize", &["--views", "--threads", "3"]).ok().says(&["70,006 rows", "0 warnings"]);
     assert_eq!(run.objects("<log#ref-code>"), ["<sales/code/k=ab%20%20>"; 2]);
+
+    let animals = "@prefix rr: <http://www.w3.org/ns/r2rml#> . [] rr:logicalTable [ rr:tableName 'animal' ] ;
+        rr:subjectMap [ rr:template 'urn:{id}' ; rr:class <urn:Animal> ] .";
+    database.execute("INSERT INTO cat VALUES (1);");
+    database.folder.write("animals.ttl", animals);
+    assert_eq!(database.run("materialize", &["--mapping", "animals.ttl"]).ok().lines().len(), 2);
+    database.run("mapping", &["--include", "animal", "-o", "own.ttl"]).ok();
+    let own = database.run("materialize", &["--include", "animal"]).ok().triples();
+    assert_eq!(database.run("materialize", &["--mapping", "own.ttl"]).ok().triples(), own);
 }
 
 #[test]

@@ -279,3 +279,10 @@ fn tables_and_columns_are_chosen_by_glob() {
     folder.run(&["materialize", "db.sql", "--exclude", "user.id"]).ok().says(&["still appears in IRIs"]);
     folder.run(&["ontology", "db.sql", "--include", "usr"]).fails(&["did you mean \"user\""]);
 }
+
+#[test]
+fn rows_that_get_one_iri_are_counted() {
+    let folder = Folder::new();
+    folder.write("t.sql", "CREATE TABLE t (id PRIMARY KEY, v); INSERT INTO t VALUES (1, 'a'), ('1', 'b'), (2, 'c');");
+    folder.run(&["materialize", "t.sql"]).ok().says(&["t: rows with different keys get the same IRI", "1 warning"]);
+}

@@ -125,10 +125,8 @@ impl<'a> Reader<'a> {
             return Err(format!("{version} is not a version of SQL"));
         }
         match (self.at_most_one(logical, "tableName")?, self.at_most_one(logical, "sqlQuery")?) {
-            (Some(name), None) => {
-                Ok(names::table(text_of(name), self.target)?
-                    .map(|position| self.target.schema.tables[position].clone()))
-            }
+            (Some(name), None) => Ok(names::table(text_of(name), self.target)?
+                .map(|position| names::with_inherited_rows(&self.target.schema.tables[position]))),
             (None, Some(_)) if !self.target.allows_sql => Err("rr:sqlQuery is not allowed here".into()),
             (None, Some(sql)) => {
                 names::query(text_of(sql), &format!("the query of {}", local_name(text_of(map))), self.target)

@@ -1,5 +1,7 @@
 //! SQL identifiers and queries in R2RML.
 
+use std::sync::Arc;
+
 use super::Checked;
 use crate::mapping::file::Target;
 use crate::mapping::tabular::find_table;
@@ -32,6 +34,15 @@ pub fn table(name: &str, target: Target<'_>) -> Checked<Option<usize>> {
     find_table(target, name)
         .or_else(|_| find_table(target, &whole))
         .or_else(|problem| find_table(target, last).ok().filter(is_in_default_schema).ok_or(problem))
+}
+
+/// In R2RML a table's name stands for `SELECT * FROM` it. Its keys say nothing of the rows that others inherit.
+pub fn with_inherited_rows(table: &Arc<Table>) -> Arc<Table> {
+    if !table.has_heirs {
+        return table.clone();
+    }
+    let (sql, columns) = (table.sql.trim_start_matches("ONLY ").to_owned(), table.columns.clone());
+    Arc::new(Table { kind: Kind::View, sql, columns, ..Table::named(table.namespace.as_deref(), &table.local_name) })
 }
 
 /// SQLite and MySQL ignore case. For PostgreSQL a bare name is folded, to upper case by the standard and to lower case

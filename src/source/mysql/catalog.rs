@@ -66,6 +66,15 @@ pub fn read(source: &dyn Source, others: &[String]) -> Result<Vec<Table>> {
         table.foreign_keys[last].columns.extend(column);
         table.foreign_keys[last].parent_columns.push(record.text(6).to_owned());
     });
+    let actions = source.query(&format!(
+        "SELECT constraint_schema, table_name, constraint_name, CONCAT(update_rule, delete_rule)
+         FROM information_schema.referential_constraints WHERE constraint_schema IN ({})",
+        schemas.join(", ")
+    ))?;
+    each(actions, &|table, record| {
+        let named = table.foreign_keys.iter_mut().filter(|key| key.name == record.text(2));
+        named.for_each(|key| key.actions = record.text(3).to_owned());
+    });
     // MariaDB says which table a check belongs to, MySQL 8 needs a join, and older versions have no checks.
     if let Some(columns) = about[0].get(1) {
         let join = if columns.to_lowercase().contains("table_name") {

@@ -8,10 +8,10 @@ use connect::Connector;
 use futures_util::TryStreamExt;
 use parking_lot::Mutex;
 use sqlx::mysql::MySqlRow;
-use sqlx::{AssertSqlSafe, Executor, MySqlConnection, Row as _, SqlSafeStr};
+use sqlx::{AssertSqlSafe, Column as _, Executor, MySqlConnection, Row as _, SqlSafeStr};
 
 use super::address::Address;
-use super::session::{Session, columns_of, executed, failure};
+use super::session::{Session, executed, failure};
 use super::{Access, Dialect, Executed, Parameter, Part, Record, Row, Scan, Source};
 use crate::error::{Error, Result};
 use crate::report::Report;
@@ -165,12 +165,13 @@ impl Source for MySql {
             .session
             .lock()
             .run(async |connection| Ok(connection.prepare(AssertSqlSafe(sql).into_sql_str()).await))?;
-        let column = |(name, type_name): (String, String)| {
-            let mut column = Column { name, sql_type: type_name.replace("boolean", "tinyint(1)"), ..Column::default() };
+        let column = |found: &sqlx::mysql::MySqlColumn| {
+            let (name, sql_type) = (found.name().to_owned(), values::sql_type(found.type_info()));
+            let mut column = Column { name, sql_type, ..Column::default() };
             values::describe(&mut column);
             column
         };
-        Ok(columns_of(&prepared.map_err(failure)?).into_iter().map(column).collect())
+        Ok(sqlx::Statement::columns(&prepared.map_err(failure)?).iter().map(column).collect())
     }
 
     fn query(&self, sql: &str) -> Result<Vec<Record>> {

@@ -2,12 +2,28 @@
 
 use std::fmt::Write;
 
+use sqlx::mysql::MySqlTypeInfo;
+use sqlx::{MySql, Type, TypeInfo};
+
 use crate::schema::Column;
 use crate::source::{Row, Slot};
 use crate::term::{Datatype, canonical};
 
 fn type_name(column: &Column) -> &str {
     column.sql_type.split(['(', ' ']).next().unwrap_or_default()
+}
+
+/// The type of a query's column, as far as it decides the XSD type.
+pub fn sql_type(info: &MySqlTypeInfo) -> String {
+    match info.name() {
+        // sqlx names text with a binary collation as if it were bytes.
+        _ if <str as Type<MySql>>::compatible(info) => "text".into(),
+        "BOOLEAN" if !<u8 as Type<MySql>>::compatible(info) => "tinyint(1)".into(),
+        "BOOLEAN" => "tinyint unsigned".into(),
+        // It shows the width in no other way.
+        "BIT" if format!("{info:?}").contains("max_size: Some(1)") => "bit(1)".into(),
+        name => name.to_lowercase(),
+    }
 }
 
 /// Fills in what follows from the column's SQL type. An unknown type is its text.

@@ -20,7 +20,8 @@ const TABLES: &str = "SELECT oid, nspname, relname, relkind, nspname = coalesce(
     has_schema_privilege(namespace, 'USAGE') AND has_any_column_privilege(oid, 'SELECT'), row_security_active(oid),
     obj_description(oid, 'pg_class'), relkind = 'p' AND EXISTS (
         SELECT FROM pg_partition_tree(oid) p JOIN pg_constraint k ON k.conrelid = p.relid
-        WHERE p.level > 0 AND k.conparentid = 0 AND k.contype IN ('p', 'f')) FROM relation";
+        WHERE p.level > 0 AND k.conparentid = 0 AND k.contype IN ('p', 'f')),
+    relkind = 'r' AND EXISTS (SELECT FROM pg_inherits WHERE inhparent = relation.oid) FROM relation";
 
 /// A domain has the type that it rests on, and what any domain on the way demands.
 const COLUMNS: &str = ", base AS (
@@ -50,7 +51,8 @@ const INDEXES: &str = "SELECT i.indrelid, c.relname, i.indkey, i.indnkeyatts, i.
 /// A key to a partitioned table has a child constraint for each partition.
 const CONSTRAINTS: &str = "SELECT k.conrelid, k.conname, k.contype, k.convalidated, array_to_string(k.conkey, ' '),
     k.confrelid, array_to_string(k.confkey, ' '),
-    CASE WHEN k.contype = 'c' THEN pg_get_constraintdef(k.oid) END, k.condeferrable
+    CASE WHEN k.contype = 'c' THEN pg_get_constraintdef(k.oid) END, k.condeferrable,
+    concat(k.confupdtype, k.confdeltype, k.confmatchtype, k.condeferrable, k.condeferred, k.convalidated)
     FROM relation r JOIN pg_constraint k ON k.conrelid = r.oid WHERE k.contype IN ('f', 'c') AND k.conparentid = 0 ORDER BY k.conname";
 
 pub fn read(source: &dyn Source, schemas: &[String], report: &Report) -> Result<Vec<Table>> {
@@ -112,6 +114,7 @@ pub fn read(source: &dyn Source, schemas: &[String], report: &Report) -> Result<
                 parent_columns,
                 validated,
                 deferrable: record.is_true(8),
+                actions: record.text(9).to_owned(),
             }),
             _ if record.text(2) == "c" => {
                 table.checks.push(crate::schema::Check { name, sql: record.text(7).to_owned(), validated })
@@ -139,7 +142,7 @@ pub fn read(source: &dyn Source, schemas: &[String], report: &Report) -> Result<
             table.row_id = None;
             table.caveats.push(format!("the role may not read {}, which are left out", hidden.join(", ")));
         }
-        table.hides_rows = record.is_true(6);
+        (table.hides_rows, table.has_heirs) = (record.is_true(6), record.is_true(9));
         table
             .caveats
             .extend(table.hides_rows.then(|| "row-level security may hide some of its rows from this role".to_owned()));

@@ -110,8 +110,8 @@ fn read_indexes(connection: &Connection, table: &mut Table) -> rusqlite::Result<
 }
 
 fn read_foreign_keys(connection: &Connection, table: &mut Table) -> rusqlite::Result<()> {
-    let sql = "SELECT id, \"table\", \"from\", \"to\" FROM pragma_foreign_key_list(?, 'main') ORDER BY id DESC, seq";
-    let pairs: Vec<(u32, String, String, Option<String>)> = query(connection, sql, [&table.name])?;
+    let sql = "SELECT id, \"table\", \"from\", \"to\", on_update || on_delete FROM pragma_foreign_key_list(?, 'main') ORDER BY id DESC, seq";
+    let pairs: Vec<(u32, String, String, Option<String>, String)> = query(connection, sql, [&table.name])?;
     for key in pairs.chunk_by(|a, b| a.0 == b.0) {
         table.foreign_keys.push(ForeignKey {
             name: format!("{}_fk{}", table.name, table.foreign_keys.len() + 1),
@@ -119,6 +119,7 @@ fn read_foreign_keys(connection: &Connection, table: &mut Table) -> rusqlite::Re
             parent: key[0].1.clone(),
             validated: true,
             deferrable: false,
+            actions: key[0].4.clone(),
             parent_columns: key.iter().filter_map(|pair| pair.3.clone()).collect(),
         });
     }
