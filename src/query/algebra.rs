@@ -54,10 +54,16 @@ pub fn children(pattern: &mut GraphPattern) -> Vec<&mut GraphPattern> {
 }
 
 fn existences<'e>(expression: &'e mut Expression, found: &mut Vec<&'e mut GraphPattern>) {
+    match expression {
+        Expression::Exists(pattern) => found.push(pattern),
+        _ => operands(expression).into_iter().for_each(|operand| existences(operand, found)),
+    }
+}
+
+pub fn operands(expression: &mut Expression) -> Vec<&mut Expression> {
     use Expression as E;
-    let operands: Vec<&mut E> = match expression {
-        E::Exists(pattern) => return found.push(pattern),
-        E::NamedNode(_) | E::Literal(_) | E::Variable(_) | E::Bound(_) => return,
+    match expression {
+        E::Exists(_) | E::NamedNode(_) | E::Literal(_) | E::Variable(_) | E::Bound(_) => Vec::new(),
         E::Or(a, b)
         | E::And(a, b)
         | E::Equal(a, b)
@@ -74,8 +80,7 @@ fn existences<'e>(expression: &'e mut Expression, found: &mut Vec<&'e mut GraphP
         E::If(test, then, otherwise) => vec![test, then, otherwise],
         E::In(needle, choices) => std::iter::once(&mut **needle).chain(choices).collect(),
         E::Coalesce(operands) | E::FunctionCall(_, operands) => operands.iter_mut().collect(),
-    };
-    operands.into_iter().for_each(|operand| existences(operand, found));
+    }
 }
 
 /// Calls `visit` with a pattern and with all those within it, the outer ones first.

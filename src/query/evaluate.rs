@@ -11,7 +11,7 @@ use spargebra::algebra::QueryDataset;
 
 use super::dataset::{Dataset, Triples};
 use super::order::Orderer;
-use super::{Infer, QueryOptions, Reasoning, algebra, conform, expand, outside};
+use super::{Infer, QueryOptions, Reasoning, algebra, conform, expand, outside, value_join};
 use crate::engine::Limits;
 use crate::error::{Error, Result};
 use crate::graph::Graph;
@@ -98,8 +98,9 @@ impl Graph {
             }
         }
         let named = outside::named_graphs(self, &mut query, options, limits)?;
-        let evaluator = outside::allow_services(QueryEvaluator::new(), &mut query, options, limits)?
-            .with_cancellation_token(cancellation.token.clone());
+        let evaluator =
+            outside::allow_services(value_join::with_key_function(QueryEvaluator::new()), &mut query, options, limits)?
+                .with_cancellation_token(cancellation.token.clone());
         let listed = algebra::parts(&mut query).1.as_ref().and_then(|dataset| dataset.named.clone());
         let names = listed.unwrap_or_else(|| {
             named.iter().filter_map(|graph| self.dictionary.owned_term(graph.0).try_into().ok()).collect()
@@ -108,6 +109,7 @@ impl Graph {
             let mut query = query.clone();
             let pattern = algebra::parts(&mut query).0;
             algebra::name_blank_nodes(pattern);
+            value_join::add_keys(pattern);
             Orderer { triples, dictionary: &self.dictionary }.order(pattern, &Default::default());
             conform::for_evaluation(pattern, &names);
             let dataset = Dataset {

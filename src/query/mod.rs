@@ -12,6 +12,7 @@ mod order;
 mod outside;
 mod reasoning;
 mod results;
+mod value_join;
 
 use std::io::{BufWriter, Write};
 

@@ -210,3 +210,33 @@ fn backward_equals_forward_and_the_expansion_needs_no_rules() {
     }
     assert!(changed > 60 && unfolded > 100, "{changed} {unfolded}");
 }
+
+#[test]
+fn a_join_on_equal_values_finds_the_pairs_that_testing_them_all_finds() {
+    let values = r#"0, -0.0e0, 1, 1.0, 1e0, "01"^^xsd:int, -1, 0.1, 0.1e0, "0.1"^^xsd:float, 16777217, 16777216,
+        "16777216"^^xsd:float, 9007199791611905, "9007200328482816"^^xsd:float, 99999999999999999999, "NaN"^^xsd:double,
+        "INF"^^xsd:double, "INF"^^xsd:float, true, "1"^^xsd:boolean, "a", "A", "a"@en, "1", "left", "x"^^xsd:integer,
+        "a"^^<urn:type>, <urn:a>, _:b, "2020-01-01T12:00:00Z"^^xsd:dateTime, "2020-01-01T13:00:00+01:00"^^xsd:dateTime,
+        "2020-01-01T12:00:00"^^xsd:dateTime, "2020-01-02+12:00"^^xsd:date, "2020-01-01-12:00"^^xsd:date,
+        "12:00:00Z"^^xsd:time, "13:00:00+01:00"^^xsd:time, "P1Y"^^xsd:duration, "P12M"^^xsd:yearMonthDuration,
+        "PT0S"^^xsd:dayTimeDuration, "P0M"^^xsd:yearMonthDuration"#;
+    let folder = Folder::new();
+    let prefix = "PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>";
+    folder.write("d.ttl", format!("{prefix} <urn:s> <urn:p> {values} . <urn:t> <urn:q> {values} ; <urn:r> 1, 'a' ."));
+    let graph = Graph::builder(folder.path("d.ttl")).open().unwrap();
+    for test in ["?a = ?b", "sameTerm(?b, ?a)", "LCASE(?a) = ?b", "?a + 1 = ?b && ?b > 0", "?a = ?b && ?c = ?b"] {
+        for pattern in [
+            "?s <urn:p> ?a . ?t <urn:q> ?b . ?u <urn:r> ?c FILTER (TEST)",
+            "?s <urn:p> ?a OPTIONAL { ?t <urn:q> ?b ; <urn:r> ?c FILTER (TEST) }",
+            "?u <urn:r> ?c { ?s <urn:p> ?a } UNION { ?s <urn:r> ?a } { SELECT ?b { [] <urn:q> ?b } } FILTER (TEST)",
+            "?s <urn:p> ?a FILTER EXISTS { ?v <urn:p> ?a . ?t <urn:q> ?b . ?u <urn:r> ?c FILTER (TEST) }",
+        ] {
+            let rows = |test: &str| {
+                let question = format!("SELECT * {{ {} }}", pattern.replace("TEST", test));
+                sorted_rows(graph.query(&question, &QueryOptions::default()))
+            };
+            let expected = rows(&format!("IF({test}, true, false)"));
+            assert!(expected.len() > 1 && rows(test) == expected, "{pattern} with {test}: {expected:#?}");
+        }
+    }
+}

@@ -104,7 +104,7 @@ impl Exporter<'_> {
     fn logical(table: &Table) -> (NamedNode, Term) {
         match table.kind {
             Kind::Query => (rr("sqlQuery"), text(table.sql[1..table.sql.len() - 1].trim())),
-            _ if table.has_heirs => (rr("sqlQuery"), text(&format!("SELECT * FROM {}", table.sql))),
+            _ if table.has_heirs => (rr("sqlQuery"), text(format!("SELECT * FROM {}", table.sql))),
             _ => (
                 rr("tableName"),
                 text(
