@@ -116,7 +116,7 @@ impl<'a> Execution<'a> {
                 return;
             } else if index == 0 {
                 ids.clear();
-                keys.iter().for_each(|&key| ids.extend(trie.rest(trie.rows_of(key)).iter().take(LOOK_AHEAD)));
+                keys.iter().for_each(|&key| ids.extend(trie.following(key).iter().take(LOOK_AHEAD)));
             } else if trie.is_large() {
                 trie.look_ahead(ids);
             } else {

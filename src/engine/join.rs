@@ -77,7 +77,7 @@ impl<'a> Join<'a> {
                     match trie.packed() {
                         Some(packed) => {
                             self.engine.tuning.note("collect by words");
-                            results.extend_packed(self.last_column(access, packed));
+                            results.extend_packed(packed.rest(packed.rows_of(self.key(access))));
                         }
                         None => results.extend(self.last_column(access, trie)),
                     }
@@ -108,7 +108,12 @@ impl<'a> Join<'a> {
     /// The ascending ids that follow a key in a relation of two columns.
     #[inline(always)]
     fn last_column(&self, access: AccessId, trie: &'a Trie) -> &'a [Id] {
-        trie.rest(trie.rows_of(self.registers[self.plan.accesses[access].prefix[0]]))
+        trie.following(self.key(access))
+    }
+
+    #[inline(always)]
+    fn key(&self, access: AccessId) -> Id {
+        self.registers[self.plan.accesses[access].prefix[0]]
     }
 
     fn step(&mut self, step: &'a Step, index: usize, results: &mut TupleSet) -> bool {
@@ -171,15 +176,14 @@ impl<'a> Join<'a> {
                     && self.run(next, results)
             });
         };
-        let rest = trie.rest(self.lookup(access, trie));
         if let ([Action::Bind(variable)], 1) = (actions, trie.width()) {
-            return rest.iter().any(|&id| {
+            return self.last_column(access, trie).iter().any(|&id| {
                 self.registers[*variable] = id;
                 self.run(next, results)
             });
         }
         let mut previous: &[Id] = &[];
-        rest.chunks_exact(trie.width()).any(|row| {
+        trie.rest(self.lookup(access, trie)).chunks_exact(trie.width()).any(|row| {
             // Rows that differ only in ignored columns lie together.
             let used = &row[skipped..skipped + actions.len()];
             std::mem::replace(&mut previous, used) != used

@@ -17,6 +17,7 @@ mod relation;
 mod rounds;
 mod rows;
 mod rule;
+mod successors;
 mod transitive;
 mod trie;
 mod tuple_set;

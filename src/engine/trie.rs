@@ -9,17 +9,21 @@ use std::sync::OnceLock;
 use smallvec::SmallVec;
 
 use super::rows;
+use super::successors::Successors;
 use crate::term::Id;
 
 /// Columns of a relation, in the order in which a trie sorts them.
 pub type Order = SmallVec<[usize; 4]>;
 pub type Row = SmallVec<[Id; 8]>;
 
+const LARGE: usize = if cfg!(test) { 3 } else { 1 << 17 };
+
 #[derive(Debug)]
 pub struct Trie {
     pub(super) order: Order,
     pub(super) groups: Groups,
     directory: OnceLock<Directory>,
+    successors: OnceLock<Option<Successors>>,
     packed: OnceLock<Option<Box<Self>>>,
 }
 
@@ -85,7 +89,7 @@ impl Directory {
 
 impl Trie {
     pub(super) fn new(order: Order, groups: Groups) -> Self {
-        Self { order, groups, directory: OnceLock::new(), packed: OnceLock::new() }
+        Self { order, groups, directory: OnceLock::new(), successors: OnceLock::new(), packed: OnceLock::new() }
     }
 
     pub fn len(&self) -> usize {
@@ -119,6 +123,23 @@ impl Trie {
         self.groups.keys[from..to].binary_search(&key).map_or(0..0, |offset| self.groups.rows(from + offset))
     }
 
+    /// For pairs only.
+    #[inline(always)]
+    pub(super) fn successors(&self) -> Option<&Successors> {
+        let pairs = self.groups.rest.len();
+        (pairs == self.groups.keys.len() && pairs >= LARGE).then_some(())?;
+        self.successors.get_or_init(|| Successors::new(&self.groups)).as_ref()
+    }
+
+    /// The ascending ids that follow a key. For pairs only.
+    #[inline(always)]
+    pub(super) fn following(&self, key: Id) -> &[Id] {
+        match self.successors() {
+            Some(successors) => successors.of(key),
+            None => &self.groups.rest[self.rows_of(key)],
+        }
+    }
+
     /// Makes a copy of a relation of pairs whose rows are the words of a bitset, each as its index and two halves, if
     /// the ids of a group lie so close that this is much shorter.
     pub(super) fn pack(&self) {
@@ -145,16 +166,19 @@ impl Trie {
 
     /// Whether look-ups are likely to miss the processor's cache.
     pub(super) fn is_large(&self) -> bool {
-        self.len() >= if cfg!(test) { 8 } else { 1 << 17 }
+        self.len() >= LARGE
     }
 
     /// Replaces each id by the first that follows it as a key. These loads do not wait for each other, as those of a
-    /// join do, so calling this shortly before a join fetches its rows into the cache many at a time.
+    /// join do, so calling this shortly before a join fetches its rows into the cache many at a time. For pairs only.
     #[inline]
     pub(super) fn look_ahead(&self, ids: &mut [Id]) {
-        let Some(last) = self.groups.rest.len().checked_sub(1) else { return };
-        ids.iter_mut().for_each(|id| *id = (self.rows_of(*id).start * self.width()).min(last) as Id);
-        ids.iter_mut().for_each(|id| *id = self.groups.rest[*id as usize]);
+        if let Some(successors) = self.successors() {
+            successors.advance(ids);
+        } else if let Some(last) = self.groups.rest.len().checked_sub(1) {
+            ids.iter_mut().for_each(|id| *id = self.rows_of(*id).start.min(last) as Id);
+            ids.iter_mut().for_each(|id| *id = self.groups.rest[*id as usize]);
+        }
         std::hint::black_box(ids);
     }
 

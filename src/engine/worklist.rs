@@ -13,6 +13,7 @@ use super::plan::{Action, Facts, Plan, Step, apply};
 use super::planner::Planner;
 use super::relation::{Relation, Tries};
 use super::rule::Rule;
+use super::successors::Paths;
 use super::trie::{Groups, Order, Trie};
 use super::tuple_set::{Bits, TupleSet};
 use crate::error::{Error, Result};
@@ -73,6 +74,20 @@ impl Follower<'_> {
         };
         let [trie] = &self.inputs[*access][..] else { return None };
         (self.plan.accesses[*access].prefix[0] == *id && self.reads == self.derives).then_some(trie)
+    }
+}
+
+/// For the first few of `keys`, walks the paths that cannot fork, or else fetches the first hops into the cache.
+fn walk_ahead(keys: &[Id], seeds: &Trie, hops: &Trie, paths: &mut Paths) {
+    if let Some(successors) = hops.successors() {
+        paths.walk(
+            successors,
+            keys.iter().map(|&key| if let [only] = *seeds.following(key) { Some(only) } else { None }),
+        );
+    } else if hops.is_large() {
+        let mut ahead = [0; LOOK_AHEAD];
+        ahead.iter_mut().zip(keys).for_each(|(id, &key)| *id = key);
+        std::iter::once(seeds).chain([hops; HOPS_AHEAD]).for_each(|trie| trie.look_ahead(&mut ahead));
     }
 }
 
@@ -174,13 +189,19 @@ impl Engine<'_> {
         let work = |list: &mut Worklist<'_>, task| {
             let (mut results, mut uncharged) = (vec![Groups::default(); orders.len()], 0);
             let keys = &keys[parallel::piece(keys.len(), tasks, task)];
+            let mut paths = Paths::default();
             for (index, &key) in keys.iter().enumerate() {
-                if let (0, Some(hops), [seeds]) =
-                    (index % LOOK_AHEAD, hops.filter(|hops| hops.is_large()), &all_seeds[..])
-                {
-                    let mut ahead = [0; LOOK_AHEAD];
-                    ahead.iter_mut().zip(&keys[index..]).for_each(|(id, &key)| *id = key);
-                    std::iter::once(&**seeds).chain([hops; HOPS_AHEAD]).for_each(|trie| trie.look_ahead(&mut ahead));
+                if uncharged >= FACTS_PER_CHARGE {
+                    charge(std::mem::take(&mut uncharged))?;
+                }
+                if let (0, Some(hops), [seeds]) = (index % LOOK_AHEAD, hops, &all_seeds[..]) {
+                    walk_ahead(&keys[index..], seeds, hops, &mut paths);
+                }
+                if let Some(rows) = paths.append(index % LOOK_AHEAD, &mut results[0].rest) {
+                    self.tuning.note("paths in step");
+                    results[0].close(key, rows);
+                    uncharged += rows - 1;
+                    continue;
                 }
                 let mut seeded = 0;
                 for (set, tries) in list.sets.iter_mut().zip(&seeds) {
@@ -197,7 +218,10 @@ impl Engine<'_> {
                 }
                 if let Some(hops) = hops {
                     self.tuning.note("single hops");
-                    list.sets[0].close_over(|id| hops.rest(hops.rows_of(id)));
+                    match hops.successors() {
+                        Some(successors) => list.sets[0].close_over(|id| successors.of(id)),
+                        None => list.sets[0].close_over(|id| hops.rest(hops.rows_of(id))),
+                    }
                 } else {
                     list.followed.fill(0);
                     while (0..orders.len())
@@ -214,9 +238,6 @@ impl Engine<'_> {
                     uncharged += rows;
                 }
                 uncharged -= seeded;
-                if uncharged >= FACTS_PER_CHARGE {
-                    charge(std::mem::take(&mut uncharged))?;
-                }
             }
             assemblies.iter().zip(results).for_each(|(assembly, groups)| assembly.add(task, groups));
             charge(uncharged)

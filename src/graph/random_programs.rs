@@ -9,7 +9,7 @@ use super::Graph;
 use crate::engine::Tuning;
 use crate::term::syntax;
 
-const PATHS: [&str; 19] = [
+const PATHS: [&str; 20] = [
     "aggregate",
     "aggregate in parallel",
     "collect all but one",
@@ -24,6 +24,7 @@ const PATHS: [&str; 19] = [
     "key by key in parallel",
     "linear round",
     "non-linear round",
+    "paths in step",
     "rows",
     "rows in parallel",
     "single hops",

@@ -191,6 +191,9 @@ impl Case {
                 let rows = generator.rng.i64(1..2 * domain);
                 given[index] = (0..rows).map(|_| (0..*arity).map(|_| generator.value()).collect::<Vec<_>>()).collect();
                 given[index].retain(|fact| name != "triple" || matches!(fact[1], Value::Iri(_)));
+                // Like a foreign key, which has its own fast paths.
+                let mut keys = BTreeSet::new();
+                given[index].retain(|fact| *arity != 2 || !seed.is_multiple_of(3) || keys.insert(fact[0]));
             }
             for _ in 0..if *stratum == 0 { 0 } else { generator.rng.usize(1..5) } {
                 let shaped = *arity == 2 && generator.rng.u8(..3) > 0;
