@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::mapping::{Renderer, TermMap};
 use crate::source::{Cell, Row, Slot};
-use crate::term::{Dictionary, Family, Id};
+use crate::term::{Batch, Dictionary, Family, Id};
 
 #[derive(Clone, Copy)]
 enum Shortcut {
@@ -13,11 +13,11 @@ enum Shortcut {
 }
 
 pub struct Extractor<'a> {
-    dictionary: &'a Dictionary,
+    pub batch: Batch<'a>,
     pub renderer: Renderer<'a>,
     /// The terms that change from row to row.
     varying: Vec<(usize, Shortcut)>,
-    /// For each term, its id on the current row.
+    /// For each term, its id on the current row, or a placeholder of the batch.
     pub ids: Vec<Option<Id>>,
 }
 
@@ -39,7 +39,7 @@ impl<'a> Extractor<'a> {
                 }
             }
         }
-        Self { dictionary, renderer: Renderer::new(terms), varying, ids }
+        Self { batch: Batch::new(dictionary), renderer: Renderer::new(terms), varying, ids }
     }
 
     #[inline]
@@ -48,15 +48,15 @@ impl<'a> Extractor<'a> {
             self.ids[index] = match shortcut {
                 Shortcut::Natural(slot) => match row.cell(slot) {
                     Cell::Null => None,
-                    Cell::Integer(value) => Some(self.dictionary.integer(value)),
-                    Cell::Text(datatype, text) => Some(self.dictionary.literal(datatype, text)),
+                    Cell::Integer(value) => Some(self.batch.numbered(Family::INTEGERS, value)),
+                    Cell::Text(datatype, text) => Some(self.batch.literal(datatype, text)),
                 },
                 Shortcut::Numbered(slot, family) if let Cell::Integer(number) = row.cell(slot) => {
-                    Some(self.dictionary.numbered(family, number))
+                    Some(self.batch.numbered(family, number))
                 }
                 _ => {
                     self.renderer.render(index, row)?;
-                    self.renderer.get(index, row).map(|term| self.dictionary.intern(term))
+                    self.renderer.get(index, row).map(|term| self.batch.intern(term))
                 }
             };
         }

@@ -16,7 +16,7 @@ use crate::mapping::{TableMap, TermMap, TripleMap};
 use crate::parallel;
 use crate::rule::Field;
 use crate::source::{Scan, Scans, Select};
-use crate::term::{Dictionary, Id};
+use crate::term::{Batch, Dictionary, Id};
 
 /// One query, and for each relation that it feeds, that relation's index and the terms of its columns.
 pub(super) struct Pass<'g> {
@@ -214,6 +214,14 @@ impl Graph {
         let work = |rows: &mut Vec<Vec<Id>>, task| {
             let pass = &passes[scans.scan_of(task)];
             let mut extractor = Extractor::new(&pass.map.terms, &pass.terms(), &self.dictionary);
+            let mut settled: Vec<usize> = pass.outputs.iter().map(|(index, _)| rows[*index].len()).collect();
+            let mut settle = |batch: &mut Batch<'_>, rows: &mut [Vec<Id>]| {
+                let fill_in = batch.settle();
+                for ((index, _), settled) in pass.outputs.iter().zip(&mut settled) {
+                    fill_in(&mut rows[*index][*settled..]);
+                    *settled = rows[*index].len();
+                }
+            };
             scans.read(task, |row| {
                 extractor.extract(row)?;
                 for (index, terms) in &pass.outputs {
@@ -221,8 +229,12 @@ impl Graph {
                         rows[*index].extend(terms.iter().map(|&term| extractor.ids[term].unwrap_or_default()));
                     }
                 }
+                if extractor.batch.is_due() {
+                    settle(&mut extractor.batch, rows);
+                }
                 Ok(())
             })?;
+            settle(&mut extractor.batch, rows);
             scans.scans[scans.scan_of(task)].warn(extractor.renderer.warnings);
             limits.check_cancelled()
         };

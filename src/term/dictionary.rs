@@ -8,6 +8,7 @@
 //! Ids depend on the order in which threads arrive, so they must never decide a result.
 
 use std::hash::BuildHasher;
+use std::hint::black_box;
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize};
@@ -25,6 +26,8 @@ pub type Id = u32;
 const PAGE_BITS: u32 = 12;
 const PAGE_MASK: u32 = (1 << PAGE_BITS) - 1;
 const MOST_PAGES: usize = (1 << (32 - PAGE_BITS)) - 1;
+/// The ids of the last page are never given to a term.
+pub(super) const FIRST_UNUSED: Id = (MOST_PAGES as Id) << PAGE_BITS;
 /// Larger numbers are stored: sparse keys would otherwise take a page each.
 const NUMBER_LIMIT: i64 = 1 << 26;
 
@@ -38,7 +41,7 @@ impl Family {
 }
 
 /// All of a term but its text: an index into `Dictionary::forms`.
-type FormId = u32;
+pub(super) type FormId = u32;
 const IRI: FormId = 0;
 const BLANK: FormId = 1;
 /// Canonical integers only: `"01"^^xsd:integer` has the form of its datatype.
@@ -85,6 +88,8 @@ pub struct Dictionary {
     /// Boxed, so that the counter that it writes shares no cache line with what every look-up reads.
     stored: Box<boxcar::Vec<Stored>>,
     index: HashIndex,
+    /// Batches take turns to add their terms, so that the cache lines of the counters move once for each.
+    adding: Box<Mutex<()>>,
     hasher: foldhash::quality::RandomState,
     forms: boxcar::Vec<Form>,
     form_ids: RwLock<HashMap<Form, FormId>>,
@@ -110,6 +115,7 @@ impl Dictionary {
             paging: Mutex::new(()),
             stored: Box::default(),
             index: HashIndex::new(),
+            adding: Box::default(),
             hasher: Default::default(),
             forms: fixed.into_iter().chain(Datatype::ALL.map(typed)).collect(),
             form_ids: RwLock::default(),
@@ -162,29 +168,44 @@ impl Dictionary {
 
     #[inline]
     pub fn numbered(&self, family: Family, number: i64) -> Id {
-        if (0..NUMBER_LIMIT).contains(&number) { self.id_in(family, number as u32) } else { self.large(family, number) }
+        self.numbered_by(family, number, |form, text| self.store(form, text))
     }
 
-    fn large(&self, family: Family, number: i64) -> Id {
+    /// Here and below, `store` gives the id of a term that is not numbered.
+    #[inline]
+    pub(super) fn numbered_by(&self, family: Family, number: i64, store: impl FnOnce(FormId, &str) -> Id) -> Id {
+        if (0..NUMBER_LIMIT).contains(&number) {
+            self.id_in(family, number as u32)
+        } else {
+            self.large(family, number, store)
+        }
+    }
+
+    #[inline(never)]
+    fn large(&self, family: Family, number: i64, store: impl FnOnce(FormId, &str) -> Id) -> Id {
         let Numbering { form, prefix, .. } = &self.families[family.0 as usize];
         let mut digits = itoa::Buffer::new();
         match digits.format(number) {
-            digits if prefix.is_empty() => self.store(*form, digits),
+            digits if prefix.is_empty() => store(*form, digits),
             // With its minus sign, the text may belong to the family of a longer prefix.
-            digits => self.id_at(self.node(*form, &[prefix, digits].concat())),
+            digits => self.id_at(self.node(*form, &[prefix, digits].concat()), store),
         }
     }
 
     /// A literal whose text is canonical for its datatype.
-    pub fn literal(&self, datatype: Datatype, text: &str) -> Id {
+    pub(super) fn literal_by(&self, datatype: Datatype, text: &str, store: impl FnOnce(FormId, &str) -> Id) -> Id {
         match datatype {
-            Datatype::Integer => self.intern(LiteralRef::new_typed_literal(text, datatype.iri()).into()),
-            _ => self.store(FIRST_DATATYPE + datatype as FormId, text),
+            Datatype::Integer => self.intern_by(LiteralRef::new_typed_literal(text, datatype.iri()).into(), store),
+            _ => store(FIRST_DATATYPE + datatype as FormId, text),
         }
     }
 
     pub fn intern(&self, term: TermRef<'_>) -> Id {
-        self.place(term, |form| Some(self.form_id(form))).map_or(Self::ZERO, |place| self.id_at(place))
+        self.intern_by(term, |form, text| self.store(form, text))
+    }
+
+    pub(super) fn intern_by(&self, term: TermRef<'_>, store: impl FnOnce(FormId, &str) -> Id) -> Id {
+        self.place(term, |form| Some(self.form_id(form))).map_or(Self::ZERO, |place| self.id_at(place, store))
     }
 
     /// The id of a term, unless nothing can have it yet. Adds nothing.
@@ -193,7 +214,7 @@ impl Dictionary {
             Place::Numbered(family, number) => (family, number),
             Place::Stored(form, text) => (
                 Family::STORED,
-                self.index.find(self.hasher.hash_one((form, text)), |number| self.is_stored_at(number, form, text))?,
+                self.index.find(self.hash(form, text), |number| self.is_stored_at(number, form, text))?,
             ),
         };
         let page = self.families[family.0 as usize].pages.get()?[(number >> PAGE_BITS) as usize].load(Acquire);
@@ -233,10 +254,10 @@ impl Dictionary {
         }
     }
 
-    fn id_at(&self, place: Place<'_>) -> Id {
+    fn id_at(&self, place: Place<'_>, store: impl FnOnce(FormId, &str) -> Id) -> Id {
         match place {
             Place::Numbered(family, number) => self.id_in(family, number),
-            Place::Stored(form, text) => self.store(form, text),
+            Place::Stored(form, text) => store(form, text),
         }
     }
 
@@ -253,7 +274,34 @@ impl Dictionary {
         })
     }
 
-    fn store(&self, form: FormId, text: &str) -> Id {
+    #[inline]
+    pub(super) fn hash(&self, form: FormId, text: &str) -> u64 {
+        self.hasher.hash_one((form, text))
+    }
+
+    pub(super) fn store(&self, form: FormId, text: &str) -> Id {
+        self.store_hashed(form, text, self.hash(form, text))
+    }
+
+    /// Each term comes with its hash. The first two passes only fetch into the cache, with loads that overlap.
+    pub(super) fn store_all<'t>(&self, terms: impl Iterator<Item = (FormId, &'t str, u64)> + Clone) -> Vec<Id> {
+        black_box(terms.clone().fold(0, |sum, term| sum ^ self.index.first_slot(term.2)));
+        let likely: Vec<Option<u32>> = terms.clone().map(|term| self.index.find(term.2, |_| true)).collect();
+        black_box(likely.iter().flatten().fold(0, |sum, &number| sum ^ self.stored[number as usize].form));
+        let known = |((form, text, _), number): ((FormId, &str, u64), Option<u32>)| {
+            number
+                .filter(|&number| self.is_stored_at(number, form, text))
+                .map(|number| self.id_in(Family::STORED, number))
+        };
+        let known: Vec<Option<Id>> = terms.clone().zip(likely).map(known).collect();
+        let _turn = known.contains(&None).then(|| self.adding.lock());
+        terms
+            .zip(known)
+            .map(|((form, text, hash), id)| id.unwrap_or_else(|| self.store_hashed(form, text, hash)))
+            .collect()
+    }
+
+    fn store_hashed(&self, form: FormId, text: &str, hash: u64) -> Id {
         let is_same = |number| self.is_stored_at(number, form, text);
         let add = || {
             let text = CompactString::new(text);
@@ -265,7 +313,7 @@ impl Dictionary {
             }
             self.stored.push(Stored { form, text }) as u32
         };
-        self.id_in(Family::STORED, self.index.find_or_add(self.hasher.hash_one((form, text)), is_same, add))
+        self.id_in(Family::STORED, self.index.find_or_add(hash, is_same, add))
     }
 
     #[inline]
@@ -397,7 +445,11 @@ mod tests {
             let iri = Term::from_str(&format!("<urn:row{number}>")).unwrap();
             assert_eq!(dictionary.numbered(family, number), dictionary.intern(iri.as_ref()));
             assert_eq!(dictionary.owned_term(dictionary.numbered(family, number)), iri);
-            assert_eq!(dictionary.integer(number), dictionary.literal(Datatype::Integer, &number.to_string()));
+            let store = |form, text: &str| dictionary.store(form, text);
+            assert_eq!(
+                dictionary.integer(number),
+                dictionary.literal_by(Datatype::Integer, &number.to_string(), store)
+            );
             assert_eq!(dictionary.as_integer(dictionary.integer(number)), Some(number));
         }
     }

@@ -9,6 +9,7 @@ use parking_lot::Mutex;
 
 const SHARDS: usize = 64;
 const FIRST_SLOTS: usize = 16;
+const SLOTS_PER_PAGE: usize = 512;
 const GENERATIONS: usize = 26;
 
 /// A slot holds 32 bits of the hash and the number plus one, or zero. Collisions take the next slot.
@@ -33,6 +34,15 @@ impl HashIndex {
         Self((0..SHARDS).map(|_| Shard::default()).collect())
     }
 
+    /// Loads the slot at which the search for a hash starts.
+    #[inline]
+    pub fn first_slot(&self, hash: u64) -> u64 {
+        let shard = &self.0[(hash >> 32) as usize % SHARDS];
+        let slots = shard.slots(shard.current.load(Acquire));
+        slots[hash as u32 as usize & (slots.len() - 1)].load(Relaxed)
+    }
+
+    #[inline]
     pub fn find(&self, hash: u64, is_same: impl Fn(u32) -> bool) -> Option<u32> {
         let shard = &self.0[(hash >> 32) as usize % SHARDS];
         probe(shard.slots(shard.current.load(Acquire)), hash as u32, is_same).ok()
@@ -69,6 +79,8 @@ impl Shard {
             return old;
         }
         let new = self.slots(generation + 1);
+        // A fresh page that is read before it is written faults twice, and the second time stops every core.
+        new.iter().step_by(SLOTS_PER_PAGE).for_each(|slot| slot.store(0, Relaxed));
         for entry in old.iter().map(|slot| slot.load(Relaxed)).filter(|&entry| entry != 0) {
             if let Err(free) = probe(new, (entry >> 32) as u32, |_| false) {
                 new[free].store(entry, Relaxed);

@@ -1,11 +1,13 @@
 //! RDF terms: their datatypes, canonical forms, IRIs and ids.
 
+mod batch;
 pub mod canonical;
 mod dictionary;
 mod hash_index;
 pub mod iri;
 pub mod syntax;
 
+pub use batch::Batch;
 pub use dictionary::{Dictionary, Family, Id};
 use oxrdf::NamedNodeRef;
 use oxrdf::vocab::xsd;
