@@ -34,6 +34,15 @@ class Result:
         return f"{self.seconds:.2f} s" if self.seconds >= 0.1 else f"{self.seconds * 1000:.0f} ms"
 
 
+def summary(results: Sequence[Result]) -> Result:
+    seconds = statistics.median(result.seconds for result in results)
+    return Result(seconds, max(result.megabytes for result in results), results[0].answer)
+
+
+def required(result: Result | None, command: Command) -> Result:
+    return result or sys.exit(f"failed, or took longer than --limit: {' '.join(map(str, command))}")
+
+
 def python_of(environment: str) -> Path:
     """The interpreter of a set of peers, installed on first use."""
     folder = CACHE / environment
@@ -121,13 +130,16 @@ class Bench:
             if (result := self.run_once(command, with_answer=not results)) is None:
                 return None
             results.append(result)
-        seconds = statistics.median(result.seconds for result in results)
-        return Result(seconds, max(result.megabytes for result in results), results[0].answer)
+        return summary(results)
 
     def measure(self, command: Command) -> Result:
-        if (result := self.attempt(command)) is None:
-            sys.exit(f"failed, or took over {self.limit:g} s: {' '.join(map(str, command))}")
-        return result
+        return required(self.attempt(command), command)
+
+    def in_turns(self, *commands: Command) -> list[Result]:
+        """Like `measure`, but the commands take turns, so that a slow spell of the machine hits them all."""
+        turns = [[self.run_once(command, with_answer=not turn) for command in commands] for turn in range(self.runs)]
+        runs = zip(commands, zip(*turns, strict=True), strict=True)
+        return [summary([required(result, command) for result in results]) for command, results in runs]
 
     def agree(self, what: str, answers: Iterable[object]) -> None:
         if len(different := set(answers)) > 1:

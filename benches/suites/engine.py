@@ -64,7 +64,7 @@ def peers(bench: Bench) -> None:
 def threads(bench: Bench) -> None:
     def row(workload: str) -> list[object]:
         command = ours(bench, workload, bench.scale)
-        one, every = bench.measure([*command, "--threads", "1"]), bench.measure(command)
+        one, every = bench.in_turns([*command, "--threads", "1"], command)
         bench.agree(workload, [one.answer, every.answer])
         return [workload, one, every, f"{one.seconds / every.seconds:.2f}x"]
 
@@ -81,7 +81,7 @@ def size(result: Result) -> int:
 
 def scale(bench: Bench) -> None:
     def row(workload: str) -> list[object]:
-        small, large = (bench.measure(ours(bench, workload, bench.scale * factor)) for factor in (1, 10))
+        small, large = bench.in_turns(*(ours(bench, workload, bench.scale * factor) for factor in (1, 10)))
         growth = [size(large) / size(small), large.seconds / small.seconds, large.megabytes / small.megabytes]
         return [workload, large, f"{large.megabytes:.0f} MB", *(f"{factor:.1f}x" for factor in growth)]
 

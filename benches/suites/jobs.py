@@ -27,7 +27,7 @@ def audit(bench: Bench) -> None:
 
 def r2rml(bench: Bench) -> None:
     command = ours(bench, "export", bench.scale)
-    default, mapped = bench.measure(command), bench.measure([*command, "--mapping", HERE / "export.r2rml.ttl"])
+    default, mapped = bench.in_turns(command, [*command, "--mapping", HERE / "export.r2rml.ttl"])
     bench.agree("r2rml", [default.answer, mapped.answer])
     ratio = f"{mapped.seconds / default.seconds:.2f}x"
     table(["Export", "Default mapping", "R2RML", "Cost"], [["scholar", default, mapped, ratio]])

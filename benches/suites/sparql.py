@@ -35,7 +35,7 @@ def cold(bench: Bench) -> None:
     def who_knows(name: str, person: int) -> list[object]:
         query = f"SELECT ?a {{ ?a foaf:knows <person/id={person}> }}"
         knows: Command = [*start, query, "--rules", HERE / "rules/infer.dl"]
-        backward, forward = bench.measure(knows), bench.measure([*knows, "--reasoning", "forward"])
+        backward, forward = bench.in_turns(knows, [*knows, "--reasoning", "forward"])
         bench.agree(name, [backward.answer, forward.answer])
         return [f"who knows {name}", backward, forward, f"{forward.seconds / backward.seconds:.1f}x"]
 

@@ -7,7 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from generate import WORKLOADS
-from harness import CACHE, HERE, Bench, database, table
+from harness import CACHE, HERE, Bench, Command, database, table
+
+from suites.engine import ours
 
 LITERAL = re.compile(r"\w+\([^)]*\)|\?\w+ != \?\w+")
 KEYS = {"text keys": ("TEXT", "'key-' || {}"), "sparse keys": ("INTEGER", "{} * 7046029254386 + 1099511627776")}
@@ -47,24 +49,22 @@ def over_triples(rules: str) -> str:
 def run(bench: Bench) -> None:
     def row(workload: str) -> list[object]:
         folder, rules = database(workload, bench.scale), (HERE / f"rules/{workload}.dl").read_text()
-        answers = []
 
-        def seconds(text: str, db: Path = folder / "db.sqlite") -> float:
+        def cost(text: str, db: Path = folder / "db.sqlite") -> float:
             (CACHE / "wording.dl").write_text(text)
-            result = bench.measure([bench.ontorel, "eval", db, "--rules", CACHE / "wording.dl", "--count", "-q"])
-            answers.append(result.answer.replace("db:", ""))
-            return result.seconds
+            reworded: Command = [bench.ontorel, "eval", db, "--rules", CACHE / "wording.dl", "--count", "-q"]
+            plain, result = bench.in_turns(ours(bench, workload, bench.scale), reworded)
+            bench.agree(workload, [plain.answer, result.answer.replace("db:", "")])
+            return result.seconds / plain.seconds
 
-        plain = seconds(rules)
         is_closure = "path(" in rules
         kinds = [
-            [seconds(text) for text in reorderings(rules)],
-            [seconds(rules.replace("path(?x, ?y), edge(?y, ?z)", body)) for body in RECURSIONS if is_closure],
-            *([seconds(rules, rekeyed(folder, name, *key))] for name, key in KEYS.items()),
-            [seconds(over_triples(rules), rekeyed(folder, "linked", "INTEGER", "{}"))],
+            [cost(text) for text in reorderings(rules)],
+            [cost(rules.replace("path(?x, ?y), edge(?y, ?z)", body)) for body in RECURSIONS if is_closure],
+            *([cost(rules, rekeyed(folder, name, *key))] for name, key in KEYS.items()),
+            [cost(over_triples(rules), rekeyed(folder, "linked", "INTEGER", "{}"))],
         ]
-        bench.agree(workload, answers)
-        return [workload, *(f"{max(times) / plain:.1f}x" if times else "" for times in kinds)]
+        return [workload, *(f"{max(costs):.1f}x" if costs else "" for costs in kinds)]
 
     headings = ["Workload", "Atom order", "Right or non-linear", "Text keys", "Sparse keys", "Triples"]
     table(headings, map(row, bench.chosen(WORKLOADS)))
