@@ -14,6 +14,7 @@ use crate::term::Id;
 
 /// A list this many times longer than the other side is searched rather than read.
 const SEARCH_RATIO: usize = 24;
+const IDS_PER_LINKING: usize = if cfg!(test) { 2 } else { 256 };
 /// Values that a worker computes between two checks of the limits.
 const VALUES_PER_CHECK: usize = 256;
 
@@ -35,6 +36,8 @@ pub struct Join<'a> {
     marked: &'a [Id],
     marks: Bits,
     last_intersection: usize,
+    /// The ids in the middle of a chain.
+    links: Vec<Id>,
     computed: usize,
     failures: u64,
 }
@@ -52,6 +55,7 @@ impl<'a> Join<'a> {
             marked: &[],
             marks,
             last_intersection,
+            links: Vec::new(),
             computed: 0,
             failures: 0,
         }
@@ -72,24 +76,39 @@ impl<'a> Join<'a> {
     pub fn run(&mut self, index: usize, results: &mut TupleSet) -> bool {
         match self.plan.steps.get(index) {
             None => results.push(&self.registers, &self.plan.output),
-            Some(&Step::Collect(access, None)) => {
-                for trie in &self.inputs[access] {
-                    match trie.packed() {
-                        Some(packed) => {
-                            self.engine.tuning.note("collect by words");
-                            results.extend_packed(packed.rest(packed.rows_of(self.key(access))));
-                        }
-                        None => results.extend(self.last_column(access, trie)),
-                    }
-                }
-            }
+            Some(&Step::Collect(access, None)) => self.collect(access, &[self.key(access)], results),
             Some(step) => return self.step(step, index, results) && (index > self.plan.decided_at || self.is_halted()),
         }
-        if results.is_due() {
-            self.engine.budget.foresee(results.tidy(), results.width(), self.origin);
-            return self.is_halted();
+        if results.is_due() { self.check_limits(results) } else { index > self.plan.decided_at }
+    }
+
+    /// Says whether the job is halted.
+    fn check_limits(&self, results: &mut TupleSet) -> bool {
+        self.engine.budget.foresee(results.tidy(), results.width(), self.origin);
+        self.is_halted()
+    }
+
+    /// Adds the ids that follow any of `keys`.
+    #[inline(always)]
+    fn collect(&self, access: AccessId, keys: &[Id], results: &mut TupleSet) {
+        for trie in &self.inputs[access] {
+            if let Some(packed) = trie.packed() {
+                self.engine.tuning.note("collect by words");
+                let rows_of = packed.finder();
+                for &key in keys {
+                    results.extend_packed(packed.rest(rows_of(key)));
+                }
+            } else if let Some(successors) = trie.successors() {
+                for &key in keys {
+                    results.extend(successors.of(key));
+                }
+            } else {
+                let rows_of = trie.finder();
+                for &key in keys {
+                    results.extend(&trie.groups.rest[rows_of(key)]);
+                }
+            }
         }
-        index > self.plan.decided_at
     }
 
     #[inline]
@@ -177,7 +196,11 @@ impl<'a> Join<'a> {
             });
         };
         if let ([Action::Bind(variable)], 1) = (actions, trie.width()) {
-            return self.last_column(access, trie).iter().any(|&id| {
+            let ids = self.last_column(access, trie);
+            if self.follow_chain(*variable, ids, next, results) {
+                return results.is_due() && self.check_limits(results);
+            }
+            return ids.iter().any(|&id| {
                 self.registers[*variable] = id;
                 self.run(next, results)
             });
@@ -190,6 +213,44 @@ impl<'a> Join<'a> {
                 && apply(actions, used, &mut self.registers)
                 && self.run(next, results)
         })
+    }
+
+    /// Where the steps from `next` on are one or two look-ups that each need only the id before, runs them for all the
+    /// `ids` of `variable` in tight loops. Says whether it did.
+    #[inline(always)]
+    fn follow_chain(&mut self, variable: usize, ids: &[Id], next: usize, results: &mut TupleSet) -> bool {
+        let is_keyed_by = |access: AccessId, key: usize| self.plan.accesses[access].prefix[..] == [key];
+        match self.plan.steps[next..] {
+            [Step::Collect(last, None)] if is_keyed_by(last, variable) => {
+                self.engine.tuning.note("chain of two");
+                self.collect(last, ids, results);
+            }
+            [Step::Scan(middle, ref actions), Step::Collect(last, None)]
+                if is_keyed_by(middle, variable)
+                    && self.plan.accesses[middle].order.len() == 2
+                    && matches!(actions[..], [Action::Bind(link)] if is_keyed_by(last, link)) =>
+            {
+                self.engine.tuning.note("chain of three");
+                self.collect_through(middle, last, ids, results);
+            }
+            _ => return false,
+        }
+        true
+    }
+
+    #[inline(never)]
+    fn collect_through(&mut self, middle: AccessId, last: AccessId, ids: &[Id], results: &mut TupleSet) {
+        let mut links = std::mem::take(&mut self.links);
+        for ids in ids.chunks(IDS_PER_LINKING) {
+            for trie in &self.inputs[middle] {
+                trie.gather(ids, &mut links);
+                if !links.is_empty() && !self.is_halted() {
+                    self.collect(last, &links, results);
+                }
+                links.clear();
+            }
+        }
+        self.links = links;
     }
 
     /// Visits the ids that two ascending lists share, at a cost near that of the shorter one.

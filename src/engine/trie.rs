@@ -16,6 +16,8 @@ use crate::term::Id;
 pub type Order = SmallVec<[usize; 4]>;
 pub type Row = SmallVec<[Id; 8]>;
 
+/// A directory of this size stays in cache, so it may have many more slots than keys.
+const CACHED_SLOTS: usize = if cfg!(test) { 0 } else { 1 << 17 };
 const LARGE: usize = if cfg!(test) { 3 } else { 1 << 17 };
 
 #[derive(Debug)]
@@ -75,7 +77,7 @@ impl Directory {
     fn new(groups: &Groups) -> Self {
         let first = groups.keys.first().copied().unwrap_or(0);
         let span = groups.keys.last().map_or(0, |last| (last - first) as usize + 1);
-        let is_dense = span <= 4 * groups.keys.len() + groups.len();
+        let is_dense = span <= (4 * groups.keys.len() + groups.len()).max(CACHED_SLOTS.min(64 * groups.keys.len()));
         let shift = if is_dense { 0 } else { (span / groups.keys.len()).ilog2() };
         let mut slots = Vec::with_capacity((span >> shift) + 2);
         for (group, key) in groups.keys.iter().enumerate() {
@@ -113,14 +115,24 @@ impl Trie {
 
     #[inline(always)]
     pub(super) fn rows_of(&self, key: Id) -> Range<usize> {
+        self.finder()(key)
+    }
+
+    /// [`rows_of`](Self::rows_of) for use in a loop: it fetches the directory once.
+    #[inline(always)]
+    pub(super) fn finder(&self) -> impl Fn(Id) -> Range<usize> {
         let directory = self.directory.get_or_init(|| Directory::new(&self.groups));
-        let slot = (key.wrapping_sub(directory.first) >> directory.shift) as usize;
-        let Some(&[from, to]) = directory.slots.get(slot..slot + 2) else { return 0..0 };
-        let (from, to) = (from as usize, to as usize);
-        if directory.shift == 0 {
-            return from..to;
+        let (first, shift, slots) = (directory.first, directory.shift, &directory.slots[..]);
+        #[inline(always)]
+        move |key: Id| {
+            let slot = (key.wrapping_sub(first) >> shift) as usize;
+            let Some(&[from, to]) = slots.get(slot..slot + 2) else { return 0..0 };
+            let (from, to) = (from as usize, to as usize);
+            if shift == 0 {
+                return from..to;
+            }
+            self.groups.keys[from..to].binary_search(&key).map_or(0..0, |offset| self.groups.rows(from + offset))
         }
-        self.groups.keys[from..to].binary_search(&key).map_or(0..0, |offset| self.groups.rows(from + offset))
     }
 
     /// For pairs only.
@@ -137,6 +149,19 @@ impl Trie {
         match self.successors() {
             Some(successors) => successors.of(key),
             None => &self.groups.rest[self.rows_of(key)],
+        }
+    }
+
+    /// Appends the ids that follow each of `keys`. For pairs only.
+    #[inline]
+    pub(super) fn gather(&self, keys: &[Id], out: &mut Vec<Id>) {
+        if let Some(successors) = self.successors() {
+            return out.extend(keys.iter().flat_map(|&key| successors.of(key)));
+        }
+        let rows_of = self.finder();
+        for &key in keys {
+            // Most groups are too short to repay a call of memcpy.
+            self.groups.rest[rows_of(key)].iter().for_each(|&id| out.push(id));
         }
     }
 

@@ -118,7 +118,7 @@ impl TupleSet {
     }
 
     /// Adds single ids from the rows of a [packed](super::Trie::pack) trie.
-    #[inline]
+    #[inline(always)]
     pub fn extend_packed(&mut self, words: &[Id]) {
         for &[index, low, high] in words.as_chunks().0 {
             self.seen.reach(index * 64);

@@ -9,9 +9,11 @@ use super::Graph;
 use crate::engine::Tuning;
 use crate::term::syntax;
 
-const PATHS: [&str; 20] = [
+const PATHS: [&str; 22] = [
     "aggregate",
     "aggregate in parallel",
+    "chain of three",
+    "chain of two",
     "collect all but one",
     "collect by words",
     "copy",
