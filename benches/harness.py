@@ -87,6 +87,12 @@ def digest(*paths: Path) -> str:
     return f"{count} lines, checksum {total % 2**32:08x}"
 
 
+def processor_ticks() -> tuple[int, int]:
+    """Those that the host of a virtual machine has withheld so far, and all."""
+    ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+    return ticks[7], sum(ticks)
+
+
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print("\n| " + " | ".join(headings) + " |\n|---|" + "--:|" * (len(headings) - 1))
     for row in rows:

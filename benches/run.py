@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from harness import CACHE, HERE, Bench
+from harness import CACHE, HERE, Bench, processor_ticks
 from suites import cluster, engine, jobs, sparql, wordings
 
 SUITES: dict[str, Callable[[Bench], None]] = {
@@ -47,7 +47,11 @@ def main() -> None:
     bench = Bench(binary, arguments.scale, arguments.runs, arguments.limit, arguments.only, arguments.skip)
     CACHE.mkdir(parents=True, exist_ok=True)
     for suite in arguments.suites:
+        before = processor_ticks()
         SUITES[suite](bench)
+        stolen, total = (now - then for now, then in zip(processor_ticks(), before, strict=True))
+        if stolen > total / 20:
+            print(f"\nThe host withheld {stolen / total:.0%} of the processor time, so these figures are unreliable.")
     sys.exit("\n".join(bench.faults) or None)
 
 
