@@ -61,9 +61,11 @@ def listening(command: Command) -> Iterator[tuple[str, int]]:
 
 
 def send(address: str, method: str, path: str, body: str | Path) -> bytes:
-    with contextlib.closing(http.client.HTTPConnection(address)) as connection:
+    """A file is streamed: the peak memory of this process would be charged to each one that it starts later."""
+    with contextlib.ExitStack() as stack:
+        connection = stack.enter_context(contextlib.closing(http.client.HTTPConnection(address)))
         kind = "application/n-triples" if isinstance(body, Path) else "application/x-www-form-urlencoded"
-        content = body.read_bytes() if isinstance(body, Path) else body
+        content = stack.enter_context(body.open("rb")) if isinstance(body, Path) else body
         connection.request(method, path, content, {"Content-Type": kind, "Accept": "text/tab-separated-values"})
         return connection.getresponse().read()
 
