@@ -51,7 +51,7 @@ def main() -> None:
         SUITES[suite](bench)
         stolen, total = (now - then for now, then in zip(processor_ticks(), before, strict=True))
         if stolen > total / 20:
-            print(f"\nThe host withheld {stolen / total:.0%} of the processor time, which hurts parallel programs most.")
+            print(f"\nThe host withheld {stolen / total:.0%} of the processor time. That hurts parallel programs most.")
     sys.exit("\n".join(bench.faults) or None)
 
 

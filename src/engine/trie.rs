@@ -17,7 +17,7 @@ pub type Order = SmallVec<[usize; 4]>;
 pub type Row = SmallVec<[Id; 8]>;
 
 /// A directory of this size stays in cache, so it may have many more slots than keys.
-const CACHED_SLOTS: usize = if cfg!(test) { 0 } else { 1 << 17 };
+const CACHED_SLOTS: usize = if cfg!(test) { 4 } else { 1 << 17 };
 const LARGE: usize = if cfg!(test) { 3 } else { 1 << 17 };
 
 #[derive(Debug)]
