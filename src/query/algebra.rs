@@ -124,14 +124,19 @@ pub fn joined(pattern: GraphPattern) -> Vec<GraphPattern> {
     }
 }
 
+/// The variables that a solution may bind.
+pub fn scope(pattern: &GraphPattern) -> BTreeSet<Variable> {
+    let mut variables = BTreeSet::new();
+    pattern.on_in_scope_variable(|variable| _ = variables.insert(variable.clone()));
+    variables
+}
+
 /// Some of the variables that every solution binds.
 pub fn certain(pattern: &GraphPattern) -> BTreeSet<Variable> {
     use GraphPattern as P;
     let mut variables = BTreeSet::new();
     match pattern {
-        P::Bgp { .. } | P::Path { .. } => {
-            pattern.on_in_scope_variable(|variable| _ = variables.insert(variable.clone()))
-        }
+        P::Bgp { .. } | P::Path { .. } => variables = scope(pattern),
         P::Values { variables: listed, bindings } => variables.extend(
             listed
                 .iter()

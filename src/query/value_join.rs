@@ -12,7 +12,7 @@ use oxsdatatypes::{Date, DateTime, Decimal, Double, Duration, Time};
 use spareval::QueryEvaluator;
 use spargebra::algebra::{Expression, Function, GraphPattern};
 
-use super::algebra::{self, certain};
+use super::algebra::{self, certain, scope};
 
 const KEY: NamedNodeRef<'static> = NamedNodeRef::new_unchecked("urn:ontorel:join-key");
 
@@ -136,12 +136,6 @@ fn equalities(test: &Expression) -> Vec<[Side; 2]> {
         }
         _ => Vec::new(),
     }
-}
-
-fn scope(pattern: &GraphPattern) -> BTreeSet<Variable> {
-    let mut variables = BTreeSet::new();
-    pattern.on_in_scope_variable(|variable| _ = variables.insert(variable.clone()));
-    variables
 }
 
 fn join(left: GraphPattern, right: GraphPattern) -> GraphPattern {

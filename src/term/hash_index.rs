@@ -34,24 +34,29 @@ impl HashIndex {
         Self((0..SHARDS).map(|_| Shard::default()).collect())
     }
 
+    #[inline]
+    fn shard(&self, hash: u64) -> &Shard {
+        &self.0[(hash >> 32) as usize % SHARDS]
+    }
+
     /// Loads the slot at which the search for a hash starts.
     #[inline]
     pub fn first_slot(&self, hash: u64) -> u64 {
-        let shard = &self.0[(hash >> 32) as usize % SHARDS];
+        let shard = self.shard(hash);
         let slots = shard.slots(shard.current.load(Acquire));
         slots[hash as u32 as usize & (slots.len() - 1)].load(Relaxed)
     }
 
     #[inline]
     pub fn find(&self, hash: u64, is_same: impl Fn(u32) -> bool) -> Option<u32> {
-        let shard = &self.0[(hash >> 32) as usize % SHARDS];
+        let shard = self.shard(hash);
         probe(shard.slots(shard.current.load(Acquire)), hash as u32, is_same).ok()
     }
 
     /// The number for which `is_same` holds, or else the one that `add` gives.
     #[inline]
     pub fn find_or_add(&self, hash: u64, is_same: impl Fn(u32) -> bool, add: impl FnOnce() -> u32) -> u32 {
-        let (shard, hash) = (&self.0[(hash >> 32) as usize % SHARDS], hash as u32);
+        let (shard, hash) = (self.shard(hash), hash as u32);
         probe(shard.slots(shard.current.load(Acquire)), hash, &is_same).unwrap_or_else(|_| {
             let mut filled = shard.filled.0.lock();
             let slots = shard.with_room(*filled);
